@@ -1,0 +1,118 @@
+"""Means with 95% intervals, and arithmetic that keeps the intervals right."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from qcore import _checks
+
+__all__ = ["Estimate", "stack"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """The mean of independent `samples` (replications or long batches) along their first axis.
+
+    Further axes make it an array of estimates, such as a curve. Arithmetic between two
+    estimates pairs their samples, so a difference gains from common random numbers; products
+    and ratios use the delta method. A single sample has an infinite interval.
+    """
+
+    samples: np.ndarray
+
+    __array_ufunc__ = None  # so that `array * estimate` comes here
+
+    def __post_init__(self) -> None:
+        shape = (None,) * max(1, np.ndim(self.samples))
+        _checks.freeze(self, samples=_checks.array("samples", self.samples, shape))
+
+    @property
+    def value(self) -> Any:
+        """The estimate itself: a float, or an array."""
+        return self.samples.mean(axis=0)
+
+    @property
+    def ci95(self) -> Any:
+        """The half-width of Student's 95% interval."""
+        count = len(self.samples)
+        if count == 1:
+            return np.full(self.samples.shape[1:], np.inf)[()]
+        return stdtrit(count - 1, 0.975) * self.samples.std(axis=0, ddof=1) / np.sqrt(count)
+
+    def sum(self) -> "Estimate":
+        """The total over the last axis."""
+        return Estimate(self.samples.sum(axis=self._last_axis()))
+
+    def mean(self) -> "Estimate":
+        """The average over the last axis."""
+        return Estimate(self.samples.mean(axis=self._last_axis()))
+
+    def __getitem__(self, index: Any) -> "Estimate":
+        return Estimate(np.stack([sample[index] for sample in self.samples]))
+
+    def __add__(self, other: "Estimate | ArrayLike") -> "Estimate":
+        ours, theirs = self._paired(other)
+        return _from_last_axis(ours + theirs)
+
+    def __mul__(self, other: "Estimate | ArrayLike") -> "Estimate":
+        ours, theirs = self._paired(other)
+        our_mean, their_mean = ours.mean(-1, keepdims=True), theirs.mean(-1, keepdims=True)
+        return _from_last_axis(ours * their_mean + our_mean * (theirs - their_mean))
+
+    def __rtruediv__(self, other: ArrayLike) -> "Estimate":
+        return Estimate((2 - self.samples / self.value) / self.value) * other
+
+    def __truediv__(self, other: "Estimate | ArrayLike") -> "Estimate":
+        return self * (1 / _operand(other))
+
+    def __neg__(self) -> "Estimate":
+        return Estimate(-self.samples)
+
+    def __sub__(self, other: "Estimate | ArrayLike") -> "Estimate":
+        return self + -_operand(other)
+
+    def __rsub__(self, other: ArrayLike) -> "Estimate":
+        return -self + other
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __repr__(self) -> str:
+        return f"Estimate({np.round(self.value, 6)} ± {np.round(self.ci95, 6)})"
+
+    def _last_axis(self) -> int:
+        if self.samples.ndim == 1:
+            raise ValueError("This estimate is a single number, with no axis to reduce")
+        return -1
+
+    def _paired(self, other: "Estimate | ArrayLike") -> tuple[np.ndarray, np.ndarray]:
+        """Both operands with the samples last, where they stay out of broadcasting's way."""
+        if not isinstance(other, Estimate):
+            return np.moveaxis(self.samples, 0, -1), np.asarray(other, dtype=float)[..., None]
+        _check_pairing([self, other])
+        return np.moveaxis(self.samples, 0, -1), np.moveaxis(other.samples, 0, -1)
+
+
+def stack(estimates: Iterable[Estimate]) -> Estimate:
+    """Several estimates as one array of them, with their samples paired."""
+    estimates = list(estimates)
+    _check_pairing(estimates)
+    return Estimate(np.stack([estimate.samples for estimate in estimates], axis=1))
+
+
+def _operand(value: "Estimate | ArrayLike") -> Any:
+    return value if isinstance(value, Estimate) else np.asarray(value, dtype=float)
+
+
+def _from_last_axis(samples: np.ndarray) -> Estimate:
+    return Estimate(np.moveaxis(samples, -1, 0))
+
+
+def _check_pairing(estimates: list[Estimate]) -> None:
+    counts = sorted({len(estimate.samples) for estimate in estimates})
+    if len(counts) > 1:
+        raise ValueError(f"Estimates pair only if they have equally many samples, not {counts}")

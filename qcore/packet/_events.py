@@ -1,0 +1,186 @@
+"""The event loop of a packet network, compiled once for each kind of link."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qcore._jit import inline, kernel, select
+from qcore.distributions import _draw
+from qcore.packet._calendars import ring_push, tree_set
+
+# Queues are lists linked through `next`. Packet 0 is never used, and takes writes to nowhere.
+PACKET = np.dtype(
+    [("born", "f8"), ("entered", "f8"), ("work", "f8"), ("next", "u4"), ("route", "u4")], align=True
+)
+LINK = np.dtype(
+    [
+        *[(name, "u4") for name in ("first", "last", "length", "head")],
+        ("slowness", "f8"),  # time per unit of work
+        *[(name, "f8") for name in ("served", "sojourn", "age")],  # sums over departures
+        ("attained", "f8"),  # under processor sharing, the work that each packet has been given
+        ("updated", "f8"),  # and when that was reckoned
+    ],
+    align=True,
+)
+COUNTERS = np.dtype(
+    [
+        *[(name, "i8") for name in ("ring_first", "ring_last", "spare", "used", "delivered")],
+        ("delay", "f8"),
+    ],
+    align=True,
+)
+ARRIVED = np.uint16(0xFFFF)
+
+_EQUAL, _FIFO, _SHARING = range(3)
+
+
+class State(NamedTuple):
+    """All that a run carries from one call of a kernel to the next."""
+
+    routes: np.ndarray  # [route, node] is the next link, or ARRIVED
+    service: np.ndarray
+    links: np.ndarray
+    packets: np.ndarray
+    calendar: np.ndarray
+    counters: np.ndarray
+
+
+@kernel
+def advance_equal(state: State, births: np.ndarray, until: float, rng: np.random.Generator) -> int:
+    """FIFO links on which every service takes the same time."""
+    return _advance(state, births, until, rng, _EQUAL)
+
+
+@kernel
+def advance_fifo(state: State, births: np.ndarray, until: float, rng: np.random.Generator) -> int:
+    """FIFO links with any speeds and service."""
+    return _advance(state, births, until, rng, _FIFO)
+
+
+@kernel
+def advance_sharing(
+    state: State, births: np.ndarray, until: float, rng: np.random.Generator
+) -> int:
+    """Processor-sharing links."""
+    return _advance(state, births, until, rng, _SHARING)
+
+
+@inline
+def _advance(
+    state: State, births: np.ndarray, until: float, rng: np.random.Generator, kind: int
+) -> int:
+    """Run to time `until` or through the last birth, and return the number of births taken.
+
+    At equal times, services end before packets are born.
+    """
+    links, packets, calendar, counters = (
+        state.links,
+        state.packets,
+        state.calendar,
+        state.counters[0],
+    )
+    ring_first, ring_last, spare = counters.ring_first, counters.ring_last, counters.spare
+    duration = state.service[1] * links[0].slowness  # of every service, if they are equal
+    taken = 0
+    while taken < len(births):
+        birth = births[taken]
+        event = calendar[ring_first & (len(calendar) - 1) if kind == _EQUAL else 1]
+        if (kind != _EQUAL or ring_first != ring_last) and event.time <= min(birth.time, until):
+            now, index = event.time, event.link
+            link = links[index]
+            packet, node = _depart(link, packets, now), link.head
+            if kind == _EQUAL:
+                ring_first += 1
+                ring_last = ring_push(calendar, ring_last, now + duration, index, link.length > 0)
+            else:
+                if kind == _SHARING:
+                    link.attained, link.updated = packets[packet].work, now
+                tree_set(calendar, index, _next_finish(link, packets, now, kind))
+        elif birth.time <= until:
+            now, node = birth.time, birth.source
+            taken += 1
+            if spare:
+                packet = np.uint32(spare)
+                spare = packets[packet].next
+            else:
+                counters.used += 1
+                packet = np.uint32(counters.used)
+            packets[packet].born, packets[packet].route = now, birth.route
+        else:
+            break
+
+        onward = state.routes[packets[packet].route, node]
+        if onward == ARRIVED:
+            counters.delivered += 1
+            counters.delay += now - packets[packet].born
+            packets[packet].next, spare = spare, packet
+            continue
+        link = links[onward]
+        packets[packet].entered = now
+        if kind == _EQUAL:
+            idle = _append(link, packets, packet)
+            ring_last = ring_push(calendar, ring_last, now + duration, onward, idle)
+            continue
+        packets[packet].work = _draw(state.service, rng)
+        if kind == _SHARING:
+            _share(link, packets, packet, now)
+        elif not _append(link, packets, packet):
+            continue
+        tree_set(calendar, onward, _next_finish(link, packets, now, kind))
+
+    counters.ring_first, counters.ring_last, counters.spare = ring_first, ring_last, spare
+    return taken
+
+
+@inline
+def _depart(link: Any, packets: np.ndarray, now: float) -> Any:
+    """Take the first packet off a link, and count it."""
+    packet = link.first
+    link.first = packets[packet].next
+    link.length -= 1
+    link.served += 1
+    link.sojourn += now - packets[packet].entered
+    link.age += now - packets[packet].born
+    return packet
+
+
+@inline
+def _append(link: Any, packets: np.ndarray, packet: Any) -> bool:
+    """Put a packet last in a queue, without a branch, and say whether the link was idle."""
+    idle = link.length == 0
+    packets[select(idle, np.uint32(0), link.last)].next = packet
+    link.first = select(idle, packet, link.first)
+    link.last = packet
+    link.length += 1
+    return idle
+
+
+@inline
+def _share(link: Any, packets: np.ndarray, packet: Any, now: float) -> None:
+    """Admit a packet to processor sharing: its `work` becomes the `attained` at which it ends."""
+    if link.length:
+        link.attained += (now - link.updated) / (link.length * link.slowness)
+    link.updated = now
+    packets[packet].work += link.attained
+    finish = packets[packet].work
+    if link.length == 0 or packets[link.last].work <= finish:
+        _append(link, packets, packet)
+        return
+    link.length += 1
+    if finish < packets[link.first].work:
+        packets[packet].next, link.first = link.first, packet
+        return
+    before = link.first
+    while packets[packets[before].next].work <= finish:
+        before = packets[before].next
+    packets[packet].next, packets[before].next = packets[before].next, packet
+
+
+@inline
+def _next_finish(link: Any, packets: np.ndarray, now: float, kind: int) -> float:
+    if link.length == 0:
+        return np.inf
+    work = packets[link.first].work
+    if kind == _SHARING:
+        work = max(work - link.attained, 0.0) * link.length
+    return now + work * link.slowness

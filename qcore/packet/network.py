@@ -1,0 +1,152 @@
+"""A packet network: its links, its traffic and its routes."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qcore import _checks
+from qcore._jit import kernel
+from qcore.distributions import Constant, Distribution
+
+MAX_NODES = 4096  # the tables grow with its square
+MAX_LINKS = 65_000  # a link's number takes 16 bits, which keeps the tables in the cache
+_FAULTS = {
+    1: "no route leads there",
+    2: "its route takes a link from another node",
+    3: "its route loops",
+}
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Network:
+    """Queues on the links of a directed graph, fed by Poisson traffic.
+
+    Args:
+        links: (tail, head) for each link. Nodes count from 0.
+        rates: rates[s, d] packets arise at node s for node d in a unit of time. A packet
+            for its own source is delivered at once.
+        routes: routes[k, d, v] is the link that table k takes from node v towards d, or -1
+            if none is needed. A packet draws one table at birth, uniformly. The default is
+            one table of fewest-hop paths.
+        speeds: the work that a link does in a unit of time; one number, or one for each link.
+        service: the work in a packet, drawn afresh at each hop. The default is always 1.
+        coordinates: a position for each node, for whoever draws or labels the network.
+
+    `link_rates` holds the packets that reach each link in a unit of time (λ_e), exactly.
+    """
+
+    links: np.ndarray
+    rates: np.ndarray = field(repr=False)
+    routes: np.ndarray = field(repr=False)
+    speeds: np.ndarray
+    service: Distribution
+    coordinates: np.ndarray | None = field(repr=False)
+    link_rates: np.ndarray = field(init=False, repr=False)
+
+    def __init__(
+        self,
+        links: ArrayLike,
+        rates: ArrayLike,
+        routes: ArrayLike | None = None,
+        speeds: ArrayLike = 1.0,
+        service: Distribution = Constant(1.0),  # noqa: B008 (it is frozen)
+        coordinates: ArrayLike | None = None,
+    ) -> None:
+        rates = _checks.array("rates", rates, (None, None), at_least=0)
+        nodes = _checks.integer("the number of nodes", len(rates), at_least=2, at_most=MAX_NODES)
+        if rates.shape != (nodes, nodes):
+            raise ValueError(f"rates must be square, not of shape {rates.shape}")
+        _checks.number("the sum of rates", rates.sum(), above=0)
+        links = _checks.indices("links", links, (None, 2), nodes)
+        _checks.integer("the number of links", len(links), at_most=MAX_LINKS)
+        if routes is None:
+            routes = _fewest_hops(links, rates)
+        _checks.number(
+            "service.mean", _checks.instance("service", service, Distribution).mean, above=0
+        )
+        if coordinates is not None:
+            coordinates = _checks.array("coordinates", coordinates, (nodes, None))
+        _checks.freeze(
+            self,
+            links=links,
+            rates=rates,
+            routes=_checks.indices("routes", routes, (None, nodes, nodes), len(links), lowest=-1),
+            speeds=_checks.array("speeds", speeds, (len(links),), above=0),
+            service=service,
+            coordinates=coordinates,
+        )
+        link_rates = np.zeros(len(links))
+        fault, source, destination = _walk(self.links, self.rates, self.routes, link_rates)
+        if fault:
+            raise ValueError(
+                f"Node {destination} cannot be reached from node {source}: {_FAULTS[fault]}"
+            )
+        _checks.freeze(self, link_rates=link_rates)
+
+    @property
+    def nodes(self) -> int:
+        """The number of nodes."""
+        return len(self.rates)
+
+    @property
+    def total_rate(self) -> float:
+        """Packets born in a unit of time."""
+        return float(self.rates.sum())
+
+    @property
+    def link_loads(self) -> np.ndarray:
+        """The share of time for which each link is busy."""
+        return self.link_rates * self.service.mean / self.speeds
+
+    @property
+    def load(self) -> float:
+        """The load of the busiest link (ρ)."""
+        return float(self.link_loads.max())
+
+    def paths(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every path in use: the rate of its packets, and a row of its links, padded with -1."""
+        table, source, destination = np.nonzero(np.broadcast_to(self.rates, self.routes.shape))
+        hops, at = [], source
+        while (moving := at != destination).any():
+            hops.append(np.where(moving, self.routes[table, destination, at], -1))
+            at = np.where(moving, self.links[hops[-1], 1], at)
+        rates = self.rates[source, destination] / len(self.routes)
+        return rates, np.array(hops, dtype=np.int32).reshape(-1, len(rates)).T
+
+
+@kernel
+def _walk(
+    links: np.ndarray, rates: np.ndarray, routes: np.ndarray, link_rates: np.ndarray
+) -> tuple[int, int, int]:
+    """Add each pair's rate to the links of its paths. Return the first fault and its pair."""
+    for table in routes:
+        for destination in range(len(rates)):
+            for source in range(len(rates)):
+                rate, at, hops = rates[source, destination] / len(routes), source, 0
+                while rate and at != destination:
+                    link, hops = table[destination, at], hops + 1
+                    if link < 0 or links[link, 0] != at or hops == len(rates):
+                        return (
+                            1 if link < 0 else 2 if links[link, 0] != at else 3,
+                            source,
+                            destination,
+                        )
+                    link_rates[link] += rate
+                    at = links[link, 1]
+    return 0, 0, 0
+
+
+def _fewest_hops(links: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    import networkx as nx  # slow to load, and most networks bring their routes
+
+    backwards = nx.DiGraph()
+    backwards.add_nodes_from(range(len(rates)))
+    for link, (tail, head) in enumerate(links.tolist()):
+        if not backwards.has_edge(head, tail):
+            backwards.add_edge(head, tail, link=link)
+    routes = np.full((1, *rates.shape), -1)
+    for destination in np.flatnonzero(rates.any(axis=0)).tolist():
+        for nearer, node in nx.bfs_edges(backwards, destination):
+            routes[0, destination, node] = backwards[nearer][node]["link"]
+    return routes

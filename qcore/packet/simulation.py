@@ -1,0 +1,113 @@
+"""Measurements of a packet network: in equilibrium, and on the way from empty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qcore import _checks, formulas
+from qcore.estimates import Estimate
+from qcore.packet._engine import Engine
+from qcore.packet.network import Network
+from qcore.streams import stream
+
+_BATCH = 5  # relaxation times in the warm-up, and at least in each batch
+_FEWEST_BATCHES, _MOST_BATCHES = 4, 32
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """Long-run averages, each with a batch-means interval.
+
+    Attributes:
+        delay: from birth to delivery (T). A packet for its own source counts, with delay 0.
+        link_rates: packets that each link serves in a unit of time.
+        link_queues: packets at each link, waiting or in service.
+        link_backlogs: packets anywhere in the network that each link has yet to serve.
+    """
+
+    delay: Estimate
+    link_rates: Estimate
+    link_queues: Estimate
+    link_backlogs: Estimate
+
+
+def relaxation_time(network: Network, discipline: str = "fifo") -> float:
+    """The time that the slowest queue takes to forget its state.
+
+    This is 2σ²/μ² of the Brownian motion that approximates a heavily loaded M/G/1 workload,
+    so it grows as 1/(1 − ρ)². The time to cross the network is added for light loads.
+    """
+    _checks.instance("network", network, Network)
+    # Rates are sums of floats, so a load of exactly 1 may come out a rounding error short.
+    _checks.number("the busiest link's load", round(network.load, 10), below=1)
+    variability = network.service.variance / network.service.mean**2
+    if _checks.choice("discipline", discipline, ["fifo", "sharing"]) == "sharing":
+        variability = max(variability, 1)
+    loads, service = network.link_loads, network.service.mean / network.speeds
+    forgetting = 2 * (1 + variability) * service * loads / (1 - loads) ** 2
+    crossing = formulas.mg1_queue(loads, variability).sum() / network.total_rate
+    return float(forgetting.max() + crossing)
+
+
+def simulate(
+    network: Network,
+    horizon: float,
+    *,
+    seed: int,
+    discipline: str = "fifo",
+    slot: float | None = None,
+) -> Equilibrium:
+    """Measure a stable network for `horizon` units of time, after a warm-up.
+
+    The warm-up lasts five relaxation times, and the horizon is cut into at most 32 batches
+    at least as long. A horizon too short for four batches gets no longer a warm-up than
+    itself, and infinite intervals: such a run cannot know its own error.
+
+    `discipline` is "fifo" or "sharing" (processor sharing). With a `slot`, the packets of each
+    interval of that length are born together at its end.
+    """
+    horizon = _checks.number("horizon", horizon, above=0)
+    settling = _BATCH * relaxation_time(network, discipline)
+    engine = Engine(network, seed, discipline, slot)
+    settling += _BATCH * (slot or 0)
+    batches = int(horizon / max(settling, horizon / _MOST_BATCHES))
+    if batches < _FEWEST_BATCHES:
+        batches = 1
+    links, counters = [], []
+    for time in min(settling, horizon) + np.linspace(0, horizon, batches + 1):
+        engine.advance(time)
+        links.append(engine.links.copy())
+        counters.append(engine.counters[0].copy())
+
+    def rate(totals: list, name: str) -> Estimate:
+        return Estimate(np.diff(np.array(totals)[name], axis=0) * (batches / horizon))
+
+    if not rate(counters, "delivered").value:
+        raise ValueError(f"horizon {horizon:g} is too short: no packet was delivered")
+    return Equilibrium(
+        delay=rate(counters, "delay") / rate(counters, "delivered"),
+        link_rates=rate(links, "served"),
+        link_queues=rate(links, "sojourn"),
+        link_backlogs=rate(links, "age"),
+    )
+
+
+def population(
+    network: Network, times: ArrayLike, *, replications: int, seed: int, discipline: str = "fifo"
+) -> Estimate:
+    """The packets in a network at each of the rising `times`, from an empty start.
+
+    The network may be overloaded, as long as some eight million packets are never queued.
+    """
+    _checks.instance("network", network, Network)
+    times = _checks.array("times", times, (None,), at_least=0)
+    if (np.diff(times) < 0).any():
+        raise ValueError(f"times must rise, not {times}")
+    counts = np.zeros((_checks.integer("replications", replications, at_least=1), len(times)))
+    for replication, row in enumerate(counts):
+        engine = Engine(network, stream(seed, replication), discipline, slot=None)
+        for column, time in enumerate(times):
+            engine.advance(time)
+            row[column] = engine.in_flight
+    return Estimate(counts)

@@ -1,0 +1,148 @@
+"""Ready-made networks with unit links and greedy routing.
+
+Each takes either `rate`, the packets born at each source in a unit of time (λ), or `load`,
+the share of time for which the busiest link is to be busy (ρ).
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from qcore import _checks
+from qcore.packet.network import MAX_NODES, Network
+
+
+def array(
+    size: int,
+    *,
+    load: float | None = None,
+    rate: float | None = None,
+    dimensions: int = 2,
+    routing: str = "greedy",
+    destinations: str = "uniform",
+) -> Network:
+    """An array with `size` nodes on a side. In two dimensions, coordinates are (row, column).
+
+    `routing` is "greedy", which corrects the last coordinate first (so along the row, then the
+    column), or "randomized", where half of the packets take the coordinates in reverse order.
+    `destinations` is "uniform", the source included, or "nearby": in each dimension a packet
+    picks a direction and stops at each node, its own included, with probability 1/2.
+    """
+    size, scale = _side(size, dimensions), _scaler(load, rate)
+    nearby = _checks.choice("destinations", destinations, ["uniform", "nearby"]) == "nearby"
+    line = _nearby(size) if nearby else np.full((size, size), 1 / size)
+    return scale(_lattice(line, int(dimensions), routing, wrap=False))
+
+
+def torus(
+    size: int,
+    *,
+    load: float | None = None,
+    rate: float | None = None,
+    dimensions: int = 2,
+    routing: str = "greedy",
+) -> Network:
+    """An array whose sides wrap around, with uniform destinations.
+
+    Packets go the shorter way. When both are as long, they go up from an even coordinate and
+    down from an odd one.
+    """
+    size, scale = _side(size, dimensions), _scaler(load, rate)
+    line = np.full((size, size), 1 / size)
+    return scale(_lattice(line, int(dimensions), routing, wrap=size > 2))
+
+
+def hypercube(
+    dimensions: int,
+    *,
+    load: float | None = None,
+    rate: float | None = None,
+    flip_probability: float = 0.5,
+) -> Network:
+    """A hypercube whose packets cross each dimension, in order, with `flip_probability` (p)."""
+    _side(2, dimensions)
+    scale = _scaler(load, rate)
+    flip = _checks.number("flip_probability", flip_probability, above=0, at_most=1)
+    line = np.array([[1 - flip, flip], [flip, 1 - flip]])
+    return scale(_lattice(line, int(dimensions), "greedy", wrap=False))
+
+
+def butterfly(levels: int, *, load: float | None = None, rate: float | None = None) -> Network:
+    """A butterfly with `levels` layers of links. Coordinates are (level, row).
+
+    Packets enter at the first level and leave from a uniformly chosen row of the last.
+    """
+    levels = _checks.integer("levels", levels, at_least=1, at_most=8)
+    rows, scale = 2**levels, _scaler(load, rate)
+    level, row = np.divmod(np.arange((levels + 1) * rows), rows)
+    tail = np.repeat(np.flatnonzero(level < levels), 2)
+    crossing = np.arange(len(tail)) % 2
+    head = (level[tail] + 1) * rows + (row[tail] ^ (crossing << level[tail]))
+    rates = np.outer(level == 0, level == levels) / rows
+    must_cross = (row[:, None] ^ row) >> level & 1
+    routes = np.where(level < levels, 2 * np.arange(len(level)) + must_cross, -1)
+    links, coordinates = np.column_stack([tail, head]), np.column_stack([level, row])
+    return scale(Network(links, rates, routes[None], coordinates=coordinates))
+
+
+def _side(size: int, dimensions: int) -> int:
+    size = _checks.integer("size", size, at_least=2, at_most=MAX_NODES)
+    nodes = size ** _checks.integer("dimensions", dimensions, at_least=1, at_most=12)
+    if nodes > MAX_NODES:
+        raise ValueError(
+            f"size {size} in {dimensions} dimensions gives {nodes} nodes; the limit is {MAX_NODES}"
+        )
+    return size
+
+
+def _nearby(size: int) -> np.ndarray:
+    """The chance of stopping at each place on a line, from each start."""
+    place = np.arange(size)
+    chance = 0.5 ** (abs(place[:, None] - place) + 2)  # a direction, the moves, then a stop
+    chance[:, [0, -1]] *= 2  # at either end the stop is forced
+    np.fill_diagonal(chance, 0)
+    return chance + np.diag(1 - chance.sum(axis=1))
+
+
+def _lattice(line: np.ndarray, dimensions: int, routing: str, wrap: bool) -> Network:
+    """A product of lines or rings at unit rate; `line` is the destination law of each."""
+    size = len(line)
+    shape = (size,) * dimensions
+    coordinates = np.indices(shape).reshape(dimensions, -1).T
+    links: list[tuple[int, int]] = []
+    leaving = np.full((len(coordinates), dimensions, 2), -1, dtype=np.int32)  # down, up
+    for node, axis, up in np.ndindex(leaving.shape):
+        there = coordinates[node].copy()
+        there[axis] += 2 * up - 1
+        if wrap or 0 <= there[axis] < size:
+            leaving[node, axis, up] = len(links)
+            links.append((node, int(np.ravel_multi_index(there, shape, mode="wrap"))))
+
+    def table(axes: range) -> np.ndarray:
+        """Greedy routes. A later axis overwrites an earlier one, and so is corrected first."""
+        routes = np.full((len(coordinates),) * 2, -1, dtype=np.int32)
+        for axis in axes:
+            here = coordinates[:, axis]
+            ahead = here[:, None] - here
+            up = 2 * (ahead % size) < size + (here + 1) % 2 if wrap else ahead > 0
+            step = np.where(up, leaving[:, axis, 1], leaving[:, axis, 0])
+            routes = np.where(ahead != 0, step, routes)
+        return routes
+
+    tables = [table(range(dimensions))]
+    if _checks.choice("routing", routing, ["greedy", "randomized"]) == "randomized":
+        tables.append(table(range(dimensions)[::-1]))
+    return Network(links, reduce(np.kron, [line] * dimensions), tables, coordinates=coordinates)
+
+
+def _scaler(load: float | None, rate: float | None) -> Callable[[Network], Network]:
+    """Check the traffic at once; the result applies it to a network built at unit rate."""
+    if (load is None) == (rate is None):
+        raise ValueError(f"Give either load or rate, not load={load} and rate={rate}")
+    if load is None:
+        factor = _checks.number("rate", rate, above=0)
+        return lambda unit: replace(unit, rates=unit.rates * factor)
+    target = _checks.number("load", load, above=0, below=1)
+    return lambda unit: replace(unit, rates=unit.rates * (target / unit.load))

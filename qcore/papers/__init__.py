@@ -1,0 +1,1 @@
+"""Each paper's networks, and its printed numbers, which serve for comparison only."""

@@ -1,0 +1,1 @@
+"""From a notebook to its files: scales, stored results, planning and execution."""

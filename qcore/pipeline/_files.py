@@ -1,0 +1,22 @@
+"""Where results live, and how a file gets there whole or not at all."""
+
+import os
+from pathlib import Path
+
+
+def results_folder() -> Path:
+    """`results/` of the collection that we are in, or else of the working directory."""
+    here = Path.cwd()
+    roots = (folder for folder in (here, *here.parents) if (folder / "Snakefile").is_file())
+    return next(roots, here) / "results"
+
+
+def write(path: Path, content: str | bytes) -> None:
+    """Replace a file in one step. A write that fails leaves the old file as it was."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")
+    try:
+        partial.write_bytes(content.encode() if isinstance(content, str) else content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,5 @@
+"""What a notebook needs to turn estimates into a figure, a table and verdicts."""
+
+from qcore.publish.item import Item
+
+__all__ = ["Item"]

@@ -1,0 +1,106 @@
+"""One look for every figure."""
+
+import string
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from qcore.publish._claims import split
+
+# The palette of Okabe and Ito, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+PALETTE = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY)
+INK, GREY, FAINT = "#222222", "#777777", "#C8C8C8"
+
+_STYLE = {
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": plt.cycler(color=PALETTE),
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+    "figure.constrained_layout.use": True,
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,
+}
+
+
+def panels(
+    rows: int = 1,
+    columns: int = 1,
+    *,
+    height: float = 2.5,
+    width: float | None = None,
+    **options: Any,
+) -> tuple[Figure, Any]:
+    """A figure one column wide for a single panel, and a page wide for more.
+
+    `height` is that of a row, in inches. Other options go to `plt.subplots`.
+    """
+    plt.style.use(["default", _STYLE])  # "default" keeps the user's matplotlibrc out
+    width = width or (3.5 if columns == 1 else 7.0)
+    return plt.subplots(rows, columns, figsize=(width, height * rows), **options)
+
+
+def titles(axes: Any, *texts: str) -> None:
+    """Title the panels (a), (b), and so on."""
+    for letter, panel, text in zip(string.ascii_lowercase, np.ravel(axes), texts, strict=False):
+        panel.set_title(f"({letter}) {text}")
+
+
+def legend(figure: Figure, columns: int = 4) -> None:
+    """One legend above all panels, with each label once."""
+    handles = {
+        label: handle
+        for panel in figure.axes
+        for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(handles.values(), handles, loc="outside upper center", ncols=columns)
+
+
+def band(axes: Axes, x: ArrayLike, estimate: Any, **options: Any) -> None:
+    """A curve within its 95% band."""
+    value, width = split(estimate)
+    (line,) = axes.plot(x, value, **options)
+    axes.fill_between(x, value - width, value + width, color=line.get_color(), alpha=0.2, lw=0)
+
+
+def points(axes: Axes, x: ArrayLike, estimate: Any, **options: Any) -> None:
+    """Markers with their 95% intervals. An infinite interval has no bar."""
+    value, width = split(estimate)
+    defaults = {"marker": "o", "linestyle": "none", "elinewidth": 0.8, "zorder": 3}
+    axes.errorbar(x, value, np.where(np.isfinite(width), width, np.nan), **defaults | options)
+
+
+def reference(axes: Axes, level: float, label: str | None = None, **options: Any) -> None:
+    """A horizontal line for an exact value or a bound."""
+    axes.axhline(level, label=label, **{"color": INK, "linestyle": "--", "lw": 0.8} | options)
+
+
+def load_axis(axes: Axes, ticks: Sequence[float]) -> None:
+    """A horizontal axis of loads, on the logit scale, where heavy traffic has room."""
+    axes.set_xscale("logit")
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.set_xticks([], minor=True)
+    axes.set_xlabel(r"Load $\rho$")

@@ -1,17 +1,29 @@
 """Distributions of packet lengths, service times and gaps between arrivals."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qcore import _checks
 from qcore._jit import inline
 
-__all__ = ["Constant", "Discrete", "Distribution", "Exponential", "Uniform"]
+__all__ = [
+    "Constant",
+    "Discrete",
+    "Distribution",
+    "Exponential",
+    "Gamma",
+    "Hyperexponential",
+    "Lognormal",
+    "Poisson",
+    "Uniform",
+]
 
-_CONSTANT, _EXPONENTIAL, _UNIFORM, _DISCRETE = range(4)
+_CONSTANT, _EXPONENTIAL, _UNIFORM, _DISCRETE, _HYPER, _GAMMA, _LOGNORMAL = range(7)
 
 
 class Distribution(ABC):
@@ -90,8 +102,102 @@ class Discrete(Distribution):
         )
 
     def _law(self) -> np.ndarray:
-        cumulative = np.append(np.cumsum(self.probabilities)[:-1], np.inf)
-        return np.append(_DISCRETE, np.column_stack([cumulative, self.values]))
+        return _mixture(_DISCRETE, self.values, self.probabilities)
+
+
+@dataclass(frozen=True)
+class Poisson(Distribution):
+    """Poisson with the given mean.
+
+    Like `Discrete` it has `values` and `probabilities`, which leave out tails below 1e-18.
+    """
+
+    mean: float
+
+    if TYPE_CHECKING:
+        values: tuple[float, ...] = field(init=False)
+        probabilities: tuple[float, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        mean = _checks.number("mean", self.mean, above=0, at_most=1e6)
+        reach = 10 * math.sqrt(mean) + 30
+        values = np.arange(max(0, int(mean - reach)), int(mean + reach), dtype=float)
+        weights = np.exp(values * math.log(mean) - mean - [math.lgamma(k + 1) for k in values])
+        kept = weights > 1e-18
+        _checks.freeze(
+            self,
+            mean=mean,
+            variance=mean,
+            values=tuple(values[kept].tolist()),
+            probabilities=tuple((weights[kept] / weights[kept].sum()).tolist()),
+        )
+
+    def _law(self) -> np.ndarray:
+        return _mixture(_DISCRETE, self.values, self.probabilities)
+
+
+@dataclass(frozen=True)
+class Hyperexponential(Distribution):
+    """Exponential with one of `means`, chosen with the given probabilities."""
+
+    means: Sequence[float]
+    probabilities: Sequence[float]
+
+    def __post_init__(self) -> None:
+        means = _checks.array("means", self.means, (None,), above=0)
+        weights = _checks.probabilities("probabilities", self.probabilities, len(means))
+        mean = float(weights @ means)
+        _checks.freeze(
+            self,
+            means=tuple(means.tolist()),
+            probabilities=tuple(weights.tolist()),
+            mean=mean,
+            variance=float(2 * weights @ means**2 - mean * mean),
+        )
+
+    def _law(self) -> np.ndarray:
+        return _mixture(_HYPER, self.means, self.probabilities)
+
+
+@dataclass(frozen=True)
+class Gamma(Distribution):
+    """Gamma with the given mean and variance. A variance of mean² / k gives Erlang-k."""
+
+    mean: float
+    variance: float
+
+    def __post_init__(self) -> None:
+        _check_moments(self)
+
+    def _law(self) -> np.ndarray:
+        return np.array([_GAMMA, self.mean * self.mean / self.variance, self.variance / self.mean])
+
+
+@dataclass(frozen=True)
+class Lognormal(Distribution):
+    """Lognormal with the given mean and variance (its own, not its logarithm's)."""
+
+    mean: float
+    variance: float
+
+    def __post_init__(self) -> None:
+        _check_moments(self)
+
+    def _law(self) -> np.ndarray:
+        spread = math.log1p(self.variance / self.mean / self.mean)
+        return np.array([_LOGNORMAL, math.log(self.mean) - spread / 2, math.sqrt(spread)])
+
+
+def _check_moments(law: Distribution) -> None:
+    mean = _checks.number("mean", law.mean, above=0)
+    variance = _checks.number("variance", law.variance, above=0)
+    _checks.number("variance / mean²", variance / mean / mean, at_least=1e-12, at_most=1e6)
+    _checks.freeze(law, mean=mean, variance=variance)
+
+
+def _mixture(kind: int, values: Sequence[float], probabilities: Sequence[float]) -> np.ndarray:
+    cumulative = np.append(np.cumsum(probabilities)[:-1], np.inf)
+    return np.append(kind, np.column_stack([cumulative, values]))
 
 
 @inline
@@ -101,10 +207,14 @@ def _draw(law: np.ndarray, rng: np.random.Generator) -> float:
         return law[1]
     if kind == _EXPONENTIAL:
         return law[1] * rng.standard_exponential()
+    if kind == _GAMMA:
+        return law[2] * rng.standard_gamma(law[1])
+    if kind == _LOGNORMAL:
+        return np.exp(law[1] + law[2] * rng.standard_normal())
     chance = rng.random()
     if kind == _UNIFORM:
         return law[1] + law[2] * chance
     at = 1
     while law[at] <= chance:
         at += 2
-    return law[at + 1]
+    return law[at + 1] * rng.standard_exponential() if kind == _HYPER else law[at + 1]

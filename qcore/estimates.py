@@ -1,5 +1,6 @@
 """Means with 95% intervals, and arithmetic that keeps the intervals right."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ from scipy.special import stdtrit
 
 from qcore import _checks
 
-__all__ = ["Estimate", "stack"]
+__all__ = ["Estimate", "alike", "stack"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,6 +103,12 @@ def stack(estimates: Iterable[Estimate]) -> Estimate:
     estimates = list(estimates)
     _check_pairing(estimates)
     return Estimate(np.stack([estimate.samples for estimate in estimates], axis=1))
+
+
+def alike(*estimates: Estimate) -> list[Estimate]:
+    """Batch-means estimates with equally many samples, made by merging neighbouring batches."""
+    count = math.gcd(*(len(estimate.samples) for estimate in estimates))
+    return [Estimate(np.mean(np.split(estimate.samples, count), axis=1)) for estimate in estimates]
 
 
 def _operand(value: "Estimate | ArrayLike") -> Any:

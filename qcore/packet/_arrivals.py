@@ -5,12 +5,12 @@ Networks that differ only in routes, service or slots therefore see the same pac
 
 import numpy as np
 
-from qcore._jit import kernel, select
+from qcore import _alias
+from qcore._jit import kernel
 from qcore.packet.network import Network
 
 # `route` is a row of the routing tables, flattened: table * nodes + destination.
 BIRTH = np.dtype([("time", "f8"), ("source", "u4"), ("route", "u4")], align=True)
-_ALIAS = np.dtype([("cut", "f8"), ("own", "u4"), ("other", "u4")], align=True)
 _BLOCK = 16384
 
 
@@ -25,10 +25,7 @@ class PoissonArrivals:
         table_rng: np.random.Generator,
     ) -> None:
         source, destination = np.nonzero(network.rates)
-        self._pairs = np.zeros(len(source), _ALIAS)
-        self._pairs["cut"] = network.rates[source, destination] * (len(source) / network.total_rate)
-        self._pairs["own"] = self._pairs["other"] = source << 16 | destination
-        _build_aliases(self._pairs)
+        self._pairs = _alias.table(network.rates[source, destination], source << 16 | destination)
         self._network, self._slot, self._rng, self._table_rng = network, slot, rng, table_rng
         self._time, self._gap = 0.0, 1 / network.total_rate
         self._uniform = network.nodes if np.ptp(network.rates) == 0 else 0
@@ -43,22 +40,6 @@ class PoissonArrivals:
             table = self._table_rng.integers(len(network.routes), size=_BLOCK, dtype=np.uint32)
             births["route"] += table * network.nodes
         return births
-
-
-@kernel
-def _build_aliases(cells: np.ndarray) -> None:
-    """Walker's alias table, in place: each short cell is topped up from a tall one."""
-    tall = 0
-    for scanned in range(len(cells)):
-        short = scanned
-        while short <= scanned and cells[short].cut < 1 and cells[short].other == cells[short].own:
-            while tall < len(cells) and cells[tall].cut < 1:
-                tall += 1
-            if tall == len(cells):  # what is still short is so by rounding alone
-                return
-            cells[short].other = cells[tall].own
-            cells[tall].cut -= 1 - cells[short].cut
-            short = tall  # which may now be short itself, and already passed by the scan
 
 
 @kernel
@@ -79,8 +60,6 @@ def _fill(
             birth.source = np.uint32(place)
             birth.route = np.uint32((place - birth.source) * uniform)
             continue
-        place = rng.random() * len(pairs)
-        cell = pairs[np.uint32(place)]
-        pair = select(place - np.uint32(place) < cell.cut, cell.own, cell.other)
+        pair = _alias.pick(pairs, rng.random())
         birth.source, birth.route = pair >> 16, pair & 0xFFFF
     return time

@@ -12,7 +12,7 @@ from qcore.packet.network import Network
 from qcore.streams import stream
 
 _BATCH = 5  # relaxation times in the warm-up, and at least in each batch
-_FEWEST_BATCHES, _MOST_BATCHES = 4, 32
+_BATCH_COUNTS = (32, 16, 8, 4)  # each divides the others, so any two runs can be paired
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,8 @@ def simulate(
 ) -> Equilibrium:
     """Measure a stable network for `horizon` units of time, after a warm-up.
 
-    The warm-up lasts five relaxation times, and the horizon is cut into at most 32 batches
-    at least as long. A horizon too short for four batches gets no longer a warm-up than
+    The warm-up lasts five relaxation times, and the horizon is cut into 32, 16, 8 or 4
+    batches at least as long. A horizon too short for four batches gets no longer a warm-up than
     itself, and infinite intervals: such a run cannot know its own error.
 
     `discipline` is "fifo" or "sharing" (processor sharing). With a `slot`, the packets of each
@@ -71,9 +71,7 @@ def simulate(
     settling = _BATCH * relaxation_time(network, discipline)
     engine = Engine(network, seed, discipline, slot)
     settling += _BATCH * (slot or 0)
-    batches = int(horizon / max(settling, horizon / _MOST_BATCHES))
-    if batches < _FEWEST_BATCHES:
-        batches = 1
+    batches = next((count for count in _BATCH_COUNTS if count * settling <= horizon), 1)
     links, counters = [], []
     for time in min(settling, horizon) + np.linspace(0, horizon, batches + 1):
         engine.advance(time)

@@ -82,6 +82,6 @@ def horizon(network: packet.Network, scale: str, hops: float, relaxations: float
     Smoke scale takes the shortest run that gives an interval, unless even that is costly.
     """
     relaxation, hop_time = packet.relaxation_time(network), 1 / network.link_rates.sum()
-    standard = max(hops * hop_time, max(relaxations, 40) * relaxation)
-    smoke = min(max(3e5 * hop_time, 40 * relaxation), 5e6 * hop_time)
+    standard = max(hops * hop_time, max(relaxations, 41) * relaxation)
+    smoke = min(max(3e5 * hop_time, 21 * relaxation), 5e6 * hop_time)
     return round(by_scale(scale, smoke=smoke, standard=standard, full=20 * standard))

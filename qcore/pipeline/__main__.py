@@ -22,6 +22,8 @@ def simulate(job: str) -> None:
 
 def render(recipe: str, executed: str) -> None:
     """Execute one notebook."""
+    # jsonschema imports this grammar if it can, which takes two seconds. Notebooks need none of it.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     from qcore.pipeline import _execute
 
     try:

@@ -6,9 +6,6 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-# jsonschema imports this grammar if it can, which takes two seconds. Notebooks need none of it.
-sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
-
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
@@ -74,6 +71,7 @@ def _run(notebook: Path, executed: Path, parameters: dict[str, Any]) -> Any:
             kernel_name="python3",
             kernel_manager_class=OwnKernel,
             progress_bar=False,
+            shutdown_kernel="immediate",
             request_save_on_cell_execute=False,
             extra_arguments=["--HistoryManager.hist_file=:memory:"],
         )

@@ -75,6 +75,9 @@ class Plan:
             job_file(key).exists() for key in keys
         ):
             jobs = notebook.jobs(recipe["parameters"])
+            if recipe["parameters"]["scale"] == "smoke":
+                # These are too small to repay a process each, so the notebook runs the others.
+                jobs = jobs[-1:]
             for job in jobs:
                 _files.write(job_file(job.key), pickle.dumps(job))
             keys = [job.key for job in jobs]

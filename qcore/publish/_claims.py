@@ -1,7 +1,6 @@
 """The one rule by which every claim is judged. docs/verdicts.md explains it."""
 
 import math
-from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -37,7 +36,7 @@ def split(measured: Any) -> tuple[np.ndarray, np.ndarray]:
     """The values and half-widths of an estimate, of exact numbers, or of a list of either."""
     if isinstance(measured, Estimate):
         return np.asarray(measured.value), np.asarray(measured.ci95)
-    if isinstance(measured, Sequence) and measured:
+    if isinstance(measured, list | tuple) and measured:
         values, widths = zip(*map(split, measured), strict=True)
         return np.array(values), np.array(widths)
     values = np.asarray(measured, dtype=float)

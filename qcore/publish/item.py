@@ -73,7 +73,7 @@ class Item:
         reduced: bool = False,
         **relation: Any,
     ) -> None:
-        """Judge `measured` by one of `equals=`, `about=`, `at_least=`, `at_most=`, `above=`, `below=`.
+        """Judge `measured` by `equals=`, `about=`, `at_least=`, `at_most=`, `above=` or `below=`.
 
         Give a printed number as text, such as "3.545", so that its rounding is allowed for.
         Arrays make one claim about every entry. `reduced` marks this claim alone.

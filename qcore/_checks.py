@@ -27,7 +27,10 @@ def number(
     """A finite real number within the given limits."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
-    real = float(value)
+    try:
+        real = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large") from None
     if not (above < real < below and at_least <= real <= at_most):
         limits = {"above": above, "at least": at_least, "below": below, "at most": at_most}
         wanted = [f"{word} {limit:g}" for word, limit in limits.items() if math.isfinite(limit)]
@@ -50,10 +53,10 @@ def array(
     """A new array of finite floats. None in `shape` allows any length; a scalar fills a shape."""
     try:
         result = np.array(values, dtype=float, order="C")
-    except (TypeError, ValueError):
+    except (OverflowError, TypeError, ValueError):
         raise TypeError(f"{name} must be an array of numbers, not {values!r}") from None
     if result.ndim == 0 and None not in shape:
-        result = np.full(shape, result)  # type: ignore[arg-type]
+        result = np.full(shape, result)  # type: ignore[type-var]
     if result.size == 0:
         raise ValueError(f"{name} must not be empty")
     if result.ndim != len(shape) or any(

@@ -39,8 +39,7 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = configured  # type: ignore[attr-defined]
 
 
-@intrinsic
-def select(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+def _select(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     """`if_true if condition else if_false`, for a condition that the processor cannot guess.
 
     The hint stops the compiler from making it a branch, which would miss half of the time.
@@ -55,11 +54,14 @@ def select(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     return result(numba.boolean, result, result), generate
 
 
+select: Any = intrinsic(_select)
+
+
 def _cache_folder(configured: str, name: str) -> Path | None:
     """The first place that can be written, if there is one."""
     beside = Path(__file__).parent / "__pycache__"
     personal = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    for base in filter(None, (configured, beside, personal)):
+    for base in filter(None, (configured, str(beside), personal)):
         folder = Path(base, "qcore-kernels", name)
         try:
             folder.mkdir(parents=True, exist_ok=True)

@@ -19,8 +19,8 @@ def nodes(
     """Circles `size` points across, on a bare panel with equal scales."""
     x, y = np.transpose(positions)
     axes.scatter(x, y, s=size**2, facecolor=fill, edgecolor=style.INK, linewidth=0.8, zorder=3)
-    for name, position in zip(names, np.asarray(positions), strict=False):
-        axes.text(*position, name, ha="center", va="center_baseline", fontsize=8, zorder=4)
+    for name, across, up in zip(names, x, y, strict=False):
+        axes.text(across, up, name, ha="center", va="center_baseline", fontsize=8, zorder=4)
     axes.set_aspect("equal")
     axes.margins(0.08)
     axes.axis("off")

@@ -89,13 +89,14 @@ def band(axes: Axes, x: ArrayLike, estimate: Any, **options: Any) -> None:
 def points(axes: Axes, x: ArrayLike, estimate: Any, **options: Any) -> None:
     """Markers with their 95% intervals. An infinite interval has no bar."""
     value, width = split(estimate)
-    defaults = {"marker": "o", "linestyle": "none", "elinewidth": 0.8, "zorder": 3}
+    defaults: dict[str, Any] = {"marker": "o", "linestyle": "none", "elinewidth": 0.8, "zorder": 3}
     axes.errorbar(x, value, np.where(np.isfinite(width), width, np.nan), **defaults | options)
 
 
 def reference(axes: Axes, level: float, label: str | None = None, **options: Any) -> None:
     """A horizontal line for an exact value or a bound."""
-    axes.axhline(level, label=label, **{"color": INK, "linestyle": "--", "lw": 0.8} | options)
+    defaults: dict[str, Any] = {"color": INK, "linestyle": "--", "lw": 0.8}
+    axes.axhline(level, label=label, **defaults | options)
 
 
 def load_axis(axes: Axes, ticks: Sequence[float]) -> None:

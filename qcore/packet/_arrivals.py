@@ -3,10 +3,14 @@
 Networks that differ only in routes, service or slots therefore see the same packets.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from qcore import _alias
 from qcore._jit import kernel
+from qcore.distributions import Exponential, _draw
+from qcore.packet._calendars import empty, tree_set
 from qcore.packet.network import Network
 
 # `route` is a row of the routing tables, flattened: table * nodes + destination.
@@ -14,36 +18,55 @@ BIRTH = np.dtype([("time", "f8"), ("source", "u4"), ("route", "u4")], align=True
 _BLOCK = 16384
 
 
-class PoissonArrivals:
-    """All sources merged into one Poisson stream. With a `slot`, births wait for its end."""
-
-    def __init__(
-        self,
-        network: Network,
-        slot: float,
-        rng: np.random.Generator,
-        table_rng: np.random.Generator,
-    ) -> None:
-        source, destination = np.nonzero(network.rates)
-        self._pairs = _alias.table(network.rates[source, destination], source << 16 | destination)
-        self._network, self._slot, self._rng, self._table_rng = network, slot, rng, table_rng
-        self._time, self._gap = 0.0, 1 / network.total_rate
-        self._uniform = network.nodes if np.ptp(network.rates) == 0 else 0
-
-    def block(self) -> np.ndarray:
-        """The next births, in order of time."""
-        births, network = np.empty(_BLOCK, BIRTH), self._network
-        self._time = _fill(births, self._time, self._gap, self._pairs, self._uniform, self._rng)
-        if self._slot:
-            births["time"] = np.ceil(births["time"] / self._slot) * self._slot
-        if len(network.routes) > 1:
-            table = self._table_rng.integers(len(network.routes), size=_BLOCK, dtype=np.uint32)
+def blocks(
+    network: Network,
+    tables: int,
+    slot: float,
+    rng: np.random.Generator,
+    table_rng: np.random.Generator,
+) -> Iterator[np.ndarray]:
+    """Births without end, in order of time. With a `slot`, they wait for its end."""
+    poisson = all(isinstance(law, Exponential) for law in network.gaps.values())
+    for births in (_poisson if poisson else _renewal)(network, rng):
+        if slot:
+            births["time"] = np.ceil(births["time"] / slot) * slot
+        if tables > 1:
+            table = table_rng.integers(tables, size=_BLOCK, dtype=np.uint32)
             births["route"] += table * network.nodes
-        return births
+        yield births
+
+
+def _poisson(network: Network, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """All pairs merged into one Poisson stream."""
+    source, destination = np.nonzero(network.rates)
+    pairs = _alias.table(network.rates[source, destination], source << 16 | destination)
+    uniform = network.nodes if np.ptp(network.rates) == 0 else 0
+    time, gap = 0.0, 1 / network.total_rate
+    while True:
+        births = np.empty(_BLOCK, BIRTH)
+        time = _fill_poisson(births, time, gap, pairs, uniform, rng)
+        yield births
+
+
+def _renewal(network: Network, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """A clock for each pair. They start out of step, as even gaps would otherwise stay in step."""
+    pairs, gaps = np.argwhere(network.rates), 1 / network.rates[network.rates > 0]
+    poisson = Exponential(1)
+    laws = [network.gaps.get((source, to), poisson) for source, to in pairs.tolist()]
+    rows = [law._law() for law in laws]
+    table = np.zeros((len(rows), max(map(len, rows))))
+    for padded, row in zip(table, rows, strict=True):
+        padded[: len(row)] = row
+    stretches, clocks = gaps / [law.mean for law in laws], empty(len(pairs))
+    _start(clocks, gaps * rng.random(len(gaps)))
+    while True:
+        births = np.empty(_BLOCK, BIRTH)
+        _fill_renewal(births, clocks, np.ascontiguousarray(pairs), table, stretches, rng)
+        yield births
 
 
 @kernel
-def _fill(
+def _fill_poisson(
     births: np.ndarray,
     time: float,
     gap: float,
@@ -63,3 +86,24 @@ def _fill(
         pair = _alias.pick(pairs, rng.random())
         birth.source, birth.route = pair >> 16, pair & 0xFFFF
     return time
+
+
+@kernel
+def _start(clocks: np.ndarray, times: np.ndarray) -> None:
+    for pair in range(len(times)):
+        tree_set(clocks, pair, times[pair])
+
+
+@kernel
+def _fill_renewal(
+    births: np.ndarray,
+    clocks: np.ndarray,
+    pairs: np.ndarray,
+    laws: np.ndarray,
+    stretches: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    for birth in births:
+        birth.time, pair = clocks[1].time, clocks[1].link
+        birth.source, birth.route = pairs[pair, 0], pairs[pair, 1]
+        tree_set(clocks, pair, birth.time + stretches[pair] * _draw(laws[pair], rng))

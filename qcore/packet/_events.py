@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from qcore._jit import inline, kernel, select
 from qcore.distributions import _draw
@@ -10,7 +11,12 @@ from qcore.packet._calendars import ring_push, tree_set
 
 # Queues are lists linked through `next`. Packet 0 is never used, and takes writes to nowhere.
 PACKET = np.dtype(
-    [("born", "f8"), ("entered", "f8"), ("work", "f8"), ("next", "u4"), ("route", "u4")], align=True
+    [
+        *[(name, "f8") for name in ("born", "entered", "work")],
+        ("next", "u4"),
+        *[(name, "u2") for name in ("route", "source")],
+    ],
+    align=True,
 )
 LINK = np.dtype(
     [
@@ -24,21 +30,35 @@ LINK = np.dtype(
 )
 COUNTERS = np.dtype(
     [
-        *[(name, "i8") for name in ("ring_first", "ring_last", "spare", "used", "delivered")],
+        *[(name, "i8") for name in ("ring_first", "ring_last", "spare", "used")],
+        *[(name, "i8") for name in ("delivered", "logged")],
         ("delay", "f8"),
     ],
     align=True,
 )
-ARRIVED = np.uint16(0xFFFF)
+# The links that share a node's traffic form a list. A random number below `cut` stops at one.
+SPLIT = np.dtype([("cut", "f8"), ("next", "u2")], align=True)
+# What a link notes of each packet that it has sent.
+DEPARTURE = np.dtype(
+    [
+        *[(name, "f8") for name in ("arrived", "service", "response")],
+        *[(name, "u2") for name in ("link", "route")],
+    ],
+    align=True,
+)
+ARRIVED, STRANDED = np.uint16(0xFFFF), np.uint16(0xFFFE)
 
-_EQUAL, _FIFO, _SHARING = range(3)
+_EQUAL, _FIFO, _SHARING, _SPLITTING = range(4)
 
 
 class State(NamedTuple):
     """All that a run carries from one call of a kernel to the next."""
 
     routes: np.ndarray  # [route, node] is the next link, or ARRIVED
+    splits: np.ndarray  # [route, link]
+    log: np.ndarray  # of departures, where routes split
     service: np.ndarray
+    keep_lengths: bool
     links: np.ndarray
     packets: np.ndarray
     calendar: np.ndarray
@@ -46,32 +66,60 @@ class State(NamedTuple):
 
 
 @kernel
-def advance_equal(state: State, births: np.ndarray, until: float, rng: np.random.Generator) -> int:
+def advance_equal(
+    state: State, births: np.ndarray, until: float, rng: Generator, coins: Generator
+) -> int:
     """FIFO links on which every service takes the same time."""
-    return _advance(state, births, until, rng, _EQUAL)
+    return _advance(state, births, until, rng, coins, _EQUAL)
 
 
 @kernel
-def advance_fifo(state: State, births: np.ndarray, until: float, rng: np.random.Generator) -> int:
+def advance_fifo(
+    state: State, births: np.ndarray, until: float, rng: Generator, coins: Generator
+) -> int:
     """FIFO links with any speeds and service."""
-    return _advance(state, births, until, rng, _FIFO)
+    return _advance(state, births, until, rng, coins, _FIFO)
 
 
 @kernel
 def advance_sharing(
-    state: State, births: np.ndarray, until: float, rng: np.random.Generator
+    state: State, births: np.ndarray, until: float, rng: Generator, coins: Generator
 ) -> int:
     """Processor-sharing links."""
-    return _advance(state, births, until, rng, _SHARING)
+    return _advance(state, births, until, rng, coins, _SHARING)
+
+
+@kernel
+def advance_splitting(
+    state: State, births: np.ndarray, until: float, rng: Generator, coins: Generator
+) -> int:
+    """FIFO links that log their departures, under a routing that splits. A full log stops it."""
+    return _advance(state, births, until, rng, coins, _SPLITTING)
+
+
+@kernel
+def evacuate(state: State, index: int, node: int, now: float, coins: Generator) -> None:
+    """Send the packets of a link that is gone on their way again, from its tail `node`."""
+    gone, packets = state.links[index], state.packets
+    tree_set(state.calendar, index, np.inf)
+    while gone.length:
+        packet = gone.first
+        gone.first = packets[packet].next
+        gone.length -= 1
+        packets[packet].entered = now
+        onward = _split(state, packets[packet], state.routes[packets[packet].route, node], coins)
+        if _append(state.links[onward], packets, packet):
+            tree_set(state.calendar, onward, _next_finish(state.links[onward], packets, now, _FIFO))
 
 
 @inline
 def _advance(
-    state: State, births: np.ndarray, until: float, rng: np.random.Generator, kind: int
+    state: State, births: np.ndarray, until: float, rng: Generator, coins: Generator, kind: int
 ) -> int:
     """Run to time `until` or through the last birth, and return the number of births taken.
 
-    At equal times, services end before packets are born.
+    At equal times, services end before packets are born. Lengths come from `rng` and routing
+    decisions from `coins`, so that another routing leaves the lengths as they were.
     """
     links, packets, calendar, counters = (
         state.links,
@@ -88,6 +136,11 @@ def _advance(
         if (kind != _EQUAL or ring_first != ring_last) and event.time <= min(birth.time, until):
             now, index = event.time, event.link
             link = links[index]
+            if kind == _SPLITTING:
+                if counters.logged == len(state.log):
+                    break
+                _note(state.log[counters.logged], packets[link.first], index, link.slowness, now)
+                counters.logged += 1
             packet, node = _depart(link, packets, now), link.head
             if kind == _EQUAL:
                 ring_first += 1
@@ -106,6 +159,10 @@ def _advance(
                 counters.used += 1
                 packet = np.uint32(counters.used)
             packets[packet].born, packets[packet].route = now, birth.route
+            if kind != _EQUAL:
+                packets[packet].source = node
+                if state.keep_lengths:
+                    packets[packet].work = _draw(state.service, rng)
         else:
             break
 
@@ -115,13 +172,16 @@ def _advance(
             counters.delay += now - packets[packet].born
             packets[packet].next, spare = spare, packet
             continue
+        if kind == _SPLITTING:
+            onward = _split(state, packets[packet], onward, coins)
         link = links[onward]
         packets[packet].entered = now
         if kind == _EQUAL:
             idle = _append(link, packets, packet)
             ring_last = ring_push(calendar, ring_last, now + duration, onward, idle)
             continue
-        packets[packet].work = _draw(state.service, rng)
+        if not state.keep_lengths:
+            packets[packet].work = _draw(state.service, rng)
         if kind == _SHARING:
             _share(link, packets, packet, now)
         elif not _append(link, packets, packet):
@@ -130,6 +190,26 @@ def _advance(
 
     counters.ring_first, counters.ring_last, counters.spare = ring_first, ring_last, spare
     return taken
+
+
+@inline
+def _split(state: State, packet: Any, link: Any, coins: Generator) -> Any:
+    """Draw a link from the list that starts at `link`. At a dead end, start from the source."""
+    if link == STRANDED:
+        link = state.routes[packet.route, packet.source]
+    splits = state.splits[packet.route]
+    if splits[link].cut < 1:
+        chance = coins.random()
+        while chance >= splits[link].cut:
+            link = splits[link].next
+    return link
+
+
+@inline
+def _note(entry: Any, packet: Any, link: int, slowness: float, now: float) -> None:
+    entry.arrived, entry.response = packet.entered, now - packet.entered
+    entry.service = min(packet.work * slowness, entry.response)  # the speed may just have changed
+    entry.link, entry.route = link, packet.route
 
 
 @inline

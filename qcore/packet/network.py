@@ -1,5 +1,6 @@
 """A packet network: its links, its traffic and its routes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,18 +21,21 @@ _FAULTS = {
 
 @dataclass(frozen=True, eq=False, init=False)
 class Network:
-    """Queues on the links of a directed graph, fed by Poisson traffic.
+    """Queues on the links of a directed graph, and the traffic between its nodes.
 
     Args:
         links: (tail, head) for each link. Nodes count from 0.
         rates: rates[s, d] packets arise at node s for node d in a unit of time. A packet
-            for its own source is delivered at once.
+            for its own source is delivered at once. The default takes them from `gaps`.
         routes: routes[k, d, v] is the link that table k takes from node v towards d, or -1
             if none is needed. A packet draws one table at birth, uniformly. The default is
             one table of fewest-hop paths.
         speeds: the work that a link does in a unit of time; one number, or one for each link.
-        service: the work in a packet, drawn afresh at each hop. The default is always 1.
+        service: the work in a packet (its length). The default is always 1.
         coordinates: a position for each node, for whoever draws or labels the network.
+        gaps: the law of the time between births, for each (source, destination) that is not
+            Poisson. Where `rates` is given too, the law is stretched to that rate.
+        keep_lengths: whether a packet keeps its work from hop to hop, or draws it afresh.
 
     `link_rates` holds the packets that reach each link in a unit of time (λ_e), exactly.
     """
@@ -42,17 +46,23 @@ class Network:
     speeds: np.ndarray
     service: Distribution
     coordinates: np.ndarray | None = field(repr=False)
+    gaps: Mapping[tuple[int, int], Distribution] = field(repr=False)
+    keep_lengths: bool
     link_rates: np.ndarray = field(init=False, repr=False)
 
     def __init__(
         self,
         links: ArrayLike,
-        rates: ArrayLike,
+        rates: ArrayLike | None = None,
         routes: ArrayLike | None = None,
         speeds: ArrayLike = 1.0,
         service: Distribution = Constant(1.0),  # noqa: B008 (it is frozen)
         coordinates: ArrayLike | None = None,
+        gaps: Mapping[tuple[int, int], Distribution] | None = None,
+        keep_lengths: bool = False,
     ) -> None:
+        if rates is None:
+            rates = _rates_of(gaps, links)
         rates = _checks.array("rates", rates, (None, None), at_least=0)
         nodes = _checks.integer("the number of nodes", len(rates), at_least=2, at_most=MAX_NODES)
         if rates.shape != (nodes, nodes):
@@ -62,19 +72,20 @@ class Network:
         _checks.integer("the number of links", len(links), at_most=MAX_LINKS)
         if routes is None:
             routes = _fewest_hops(links, rates)
-        _checks.number(
-            "service.mean", _checks.instance("service", service, Distribution).mean, above=0
-        )
         if coordinates is not None:
             coordinates = _checks.array("coordinates", coordinates, (nodes, None))
+        routes = _checks.indices("routes", routes, (None, nodes, nodes), len(links), lowest=-1)
+        _checks.integer("routing tables times nodes", len(routes) * nodes, at_most=MAX_LINKS)
         _checks.freeze(
             self,
             links=links,
             rates=rates,
-            routes=_checks.indices("routes", routes, (None, nodes, nodes), len(links), lowest=-1),
+            routes=routes,
             speeds=_checks.array("speeds", speeds, (len(links),), above=0),
-            service=service,
+            service=_positive("service", service),
             coordinates=coordinates,
+            gaps=_checked_gaps({} if gaps is None else gaps, nodes),
+            keep_lengths=_checks.instance("keep_lengths", keep_lengths, bool),
         )
         link_rates = np.zeros(len(links))
         fault, source, destination = _walk(self.links, self.rates, self.routes, link_rates)
@@ -113,6 +124,31 @@ class Network:
             at = np.where(moving, self.links[hops[-1], 1], at)
         rates = self.rates[source, destination] / len(self.routes)
         return rates, np.array(hops, dtype=np.int32).reshape(-1, len(rates)).T
+
+
+def _positive(name: str, law: Distribution) -> Distribution:
+    _checks.number(f"{name}.mean", _checks.instance(name, law, Distribution).mean, above=0)
+    return law
+
+
+def _checked_gaps(
+    gaps: Mapping[tuple[int, int], Distribution], nodes: int
+) -> dict[tuple[int, int], Distribution]:
+    checked = {}
+    for pair, law in _checks.instance("gaps", gaps, Mapping).items():
+        source, destination = _checks.indices(f"the pair {pair} in gaps", pair, (2,), nodes)
+        checked[int(source), int(destination)] = _positive(f"gaps[{pair}]", law)
+    return checked
+
+
+def _rates_of(gaps: Mapping[tuple[int, int], Distribution] | None, links: ArrayLike) -> np.ndarray:
+    if not gaps:
+        raise ValueError("A network needs traffic: give rates or gaps")
+    nodes = int(_checks.indices("links", links, (None, 2), MAX_NODES).max()) + 1
+    rates = np.zeros((nodes, nodes))
+    for pair, law in _checked_gaps(gaps, nodes).items():
+        rates[pair] = 1 / law.mean
+    return rates
 
 
 @kernel

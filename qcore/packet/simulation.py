@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from qcore import _checks, formulas
 from qcore.estimates import Estimate
-from qcore.packet._engine import Engine
+from qcore.packet._engine import MAX_BORN, Engine
 from qcore.packet.network import Network
 from qcore.streams import stream
 
@@ -44,8 +44,9 @@ def relaxation_time(network: Network, discipline: str = "fifo") -> float:
     variability = network.service.variance / network.service.mean**2
     if _checks.choice("discipline", discipline, ["fifo", "sharing"]) == "sharing":
         variability = max(variability, 1)
+    bursts = max([1, *(gap.variance / gap.mean**2 for gap in network.gaps.values())])
     loads, service = network.link_loads, network.service.mean / network.speeds
-    forgetting = 2 * (1 + variability) * service * loads / (1 - loads) ** 2
+    forgetting = 2 * (bursts + variability) * service * loads / (1 - loads) ** 2
     crossing = formulas.mg1_queue(loads, variability).sum() / network.total_rate
     return float(forgetting.max() + crossing)
 
@@ -69,6 +70,7 @@ def simulate(
     """
     horizon = _checks.number("horizon", horizon, above=0)
     settling = _BATCH * relaxation_time(network, discipline)
+    _check_length(network, 2 * horizon)
     engine = Engine(network, seed, discipline, slot)
     settling += _BATCH * (slot or 0)
     batches = next((count for count in _BATCH_COUNTS if count * settling <= horizon), 1)
@@ -102,10 +104,16 @@ def population(
     times = _checks.array("times", times, (None,), at_least=0)
     if (np.diff(times) < 0).any():
         raise ValueError(f"times must rise, not {times}")
-    counts = np.zeros((_checks.integer("replications", replications, at_least=1), len(times)))
+    replications = _checks.integer("replications", replications, at_least=1, at_most=100_000)
+    _check_length(network, times[-1] * replications)
+    counts = np.zeros((replications, len(times)))
     for replication, row in enumerate(counts):
         engine = Engine(network, stream(seed, replication), discipline, slot=None)
         for column, time in enumerate(times):
             engine.advance(time)
             row[column] = engine.in_flight
     return Estimate(counts)
+
+
+def _check_length(network: Network, time: float) -> None:
+    _checks.number("the number of packets to simulate", time * network.total_rate, at_most=MAX_BORN)

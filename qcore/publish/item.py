@@ -134,6 +134,7 @@ class Item:
     def _picture(self, figure: Figure, caption: str, notes: list[str]) -> None:
         if mark := ". ".join(filter(None, notes)):
             figure.supxlabel(mark, x=0.99, ha="right", size=7, style="italic", color=style.GREY)
+        style._tidy(figure)
         self._caption = f"{caption} {mark}." if mark else caption
         for suffix, metadata in ("png", {"Software": None}), ("pdf", {"CreationDate": None}):
             buffer = io.BytesIO()

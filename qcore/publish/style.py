@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from qcore.publish._claims import split
@@ -105,3 +106,15 @@ def load_axis(axes: Axes, ticks: Sequence[float]) -> None:
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.set_xticks([], minor=True)
     axes.set_xlabel(r"Load $\rho$")
+
+
+def _tidy(figure: Figure) -> None:
+    """Label short logarithmic axes 1, 2, 5, 10, where matplotlib would write 2 × 10⁰."""
+    for axis in (axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)):
+        low, high = sorted(axis.get_view_interval())
+        untouched = type(axis.get_major_formatter()) is LogFormatterSciNotation
+        if untouched and 1e-3 < low < high < min(1e5, 300 * low):
+            steps = (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 4, 6, 8)
+            axis.set_major_locator(LogLocator(subs=steps))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())

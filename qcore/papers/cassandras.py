@@ -1,0 +1,249 @@
+"""C. Cassandras, M. Abidi and D. Towsley, "Distributed Routing with On-line Marginal Delay
+Estimation", COINS Technical Report 88-12 (1988).
+
+The report counts nodes from 1, and so does everything written out here. Examples 1 to 3 are in
+seconds, and Examples 4 to 6 in milliseconds and bits.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qcore import _checks, packet
+from qcore.distributions import Discrete, Distribution, Exponential, Uniform
+from qcore.estimates import Estimate, stack
+from qcore.packet import _shares
+from qcore.packet._update import Observation
+from qcore.pipeline.scales import by_scale
+from qcore.pipeline.store import Job
+from qcore.streams import stream
+
+NEAR = 1.10  # the report's conclusion is content with 5 to 10% over the least delay
+
+_FOUR_LINKS = [(1, 2), (1, 3), (2, 3), (2, 4), (3, 4)]
+_FOUR_PLACES = [(0, 0), (1, 0.7), (1, -0.7), (2, 0)]
+
+# Our reconstruction of Fig. 8: duplex links in kbit/s, which is bits in a millisecond.
+_SIX_SPEEDS = {(1, 2): 72, (2, 3): 72, (2, 4): 9.6, (2, 6): 9.6}
+_SIX_SPEEDS |= dict.fromkeys([(1, 3), (3, 4), (4, 5), (4, 6), (5, 6)], 56)
+_SIX_PLACES = [(0, 0), (1, 0.8), (1, -0.8), (2.6, -0.8), (3.6, 0), (2.6, 0.8)]
+# The text gives the first six mean gaps. The other thirteen pairs are ours.
+_PAIRS: dict[tuple[int, int], Distribution] = {
+    (1, 3): Exponential(60),
+    **dict.fromkeys([(1, 5), (1, 6), (3, 2), (3, 5), (4, 3)], Exponential(300)),
+    **dict.fromkeys([(1, 2), (2, 1), (2, 5), (3, 6), (4, 6), (5, 2), (6, 3)], Exponential(90)),
+    **dict.fromkeys([(1, 4), (5, 4), (2, 6), (4, 1), (5, 1), (6, 2)], Uniform(72, 108)),
+}
+
+
+def network(example: int) -> packet.Network:
+    """The network and traffic of an example. Example 6 has those of Example 5."""
+    example = _checks.integer("example", example, at_least=1, at_most=6)
+    traffic: dict[tuple[int, int], Distribution] = {
+        1: {(1, 4): Exponential(10)},
+        2: {(1, 4): Exponential(10)},
+        3: {(1, 4): Exponential(15), (2, 4): Exponential(15), (1, 3): Uniform(12, 18)},
+        4: {(1, 5): Exponential(50)},
+    }.get(example, _PAIRS)  # type: ignore[assignment]
+    gaps = {(source - 1, to - 1): law for (source, to), law in traffic.items()}
+    if example <= 3:
+        return packet.Network(
+            np.array(_FOUR_LINKS) - 1,
+            service=Exponential(8) if example == 1 else Discrete([9, 0.9], [0.8, 0.2]),
+            coordinates=_FOUR_PLACES,
+            gaps=gaps,
+            keep_lengths=example > 1,
+        )
+    speeds = _SIX_SPEEDS | {(head, tail): speed for (tail, head), speed in _SIX_SPEEDS.items()}
+    return packet.Network(
+        np.array(sorted(speeds)) - 1,
+        speeds=[speeds[pair] for pair in sorted(speeds)],
+        service=Discrete([1024, 128], [0.8, 0.2]),
+        coordinates=_SIX_PLACES,
+        gaps=gaps,
+        keep_lengths=True,
+    )
+
+
+def link(network: packet.Network, tail: int, head: int) -> int:
+    """The number of the link that the report calls (tail, head)."""
+    return network.links.tolist().index([tail - 1, head - 1])
+
+
+def basis(example: int) -> str:
+    """Example 3's service law and the six-node network are ours."""
+    return "as printed" if example <= 2 else "reconstructed"
+
+
+def start(example: int) -> np.ndarray:
+    """A poor first routing. The report says only that it chose one arbitrarily.
+
+    Examples 1 and 2 send 90% over (1, 2), and Example 3 splits evenly. With six nodes, each
+    splits in proportion to speed among the links that lead nearer in an empty network.
+    """
+    from scipy.sparse.csgraph import shortest_path
+
+    graph = network(example)
+    if example <= 3:
+        weights = np.ones((4, 5))
+        weights[:, :2] = (0.9, 0.1) if example <= 2 else (0.5, 0.5)
+    else:
+        tails, heads = graph.links.T
+        times = np.zeros((6, 6))
+        times[heads, tails] = 1 / graph.speeds
+        distance = shortest_path(times)  # [destination, node]
+        weights = graph.speeds * (distance[:, heads] < distance[:, tails] - 1e-12)
+    weights *= graph.links[:, 0] != np.arange(graph.nodes)[:, None]
+    return _shares.completed(graph, weights, graph.speeds)
+
+
+def run_job(
+    example: int,
+    policy: packet.Gallager,
+    iterations: int,
+    replications: int,
+    scale: str,
+    seed: int,
+    **options: Any,
+) -> Job:
+    """Runs of an example, all on the same packets. `options` go to `packet.adapt`."""
+    replications = by_scale(scale, smoke=2, standard=replications, full=20 * replications)
+    if scale == "smoke" and "changes" not in options:
+        iterations = min(iterations, max(8, 200_000 // policy.packets), 200)
+    return Job(
+        packet.adapt,
+        network(example),
+        policy,
+        iterations=iterations,
+        replications=replications,
+        seed=stream(seed, "example", example),
+        **{"start": start(example)} | options,
+    )
+
+
+def late_delay(run: packet.Adaptation) -> Estimate:
+    """The mean delay in the last quarter of each run, however early an unstable one ended."""
+    totals = []
+    for counts, delays in zip(run.delivered, run.delays, strict=True):
+        end = np.isfinite(counts).sum()
+        late = slice(3 * end // 4, end)
+        totals.append([np.nansum(counts[late] * delays[late]), counts[late].sum()])
+    both = Estimate(np.array(totals))
+    return both[0] / both[1]
+
+
+def late_spread(run: packet.Adaptation) -> Estimate:
+    """The standard deviation of an iteration's delay, in the last quarter of each run."""
+    paths = [delays[np.isfinite(delays)] for delays in run.delays]
+    return Estimate(np.array([path[3 * len(path) // 4 :].std() for path in paths]))
+
+
+def best_job(example: int, scale: str, seed: int, speeds: Mapping[int, float] | None = None) -> Job:
+    """The search for an example's best fixed routing, with some links at other `speeds`."""
+    graph = network(example)
+    changed = np.array([(speeds or {}).get(index, own) for index, own in enumerate(graph.speeds)])
+    left: dict[str, Any] = {"links": graph.links[changed > 0], "speeds": changed[changed > 0]}
+    graph = replace(graph, **left | {"routes": None})
+    packets = by_scale(scale, smoke=4_000, standard=100_000, full=1_000_000)
+    return Job(best_delay, graph, packets, seed=stream(seed, "best", example))
+
+
+def best_delay(network: packet.Network, packets: int, *, seed: int) -> Estimate:
+    """The delay of the best fixed routing that a search finds, which uses no marginal delays.
+
+    From the M/M/1 optimum, it moves shares between the links of a node while that lowers the
+    delay of one sample of so many `packets`, in ever smaller steps. Fresh packets then measure
+    the winner, so its luck on the sample does not count.
+    """
+
+    def delay(routing: np.ndarray, iterations: int, replications: int, key: str) -> Estimate:
+        fixed = packet.Gallager(0, packets // 10, "mm1")
+        size: dict[str, Any] = {"iterations": iterations, "replications": replications}
+        return packet.adapt(network, fixed, start=routing, seed=stream(seed, key), **size).delay(1)
+
+    best = packet.jackson_optimum(network).routing
+    least = delay(best, 11, 1, "search").value
+    for step in (0.16, 0.08, 0.04, 0.02):
+        for destination, source, target in _moves(network, best):
+            while best[destination, source] > 0:
+                trial, moved = best.copy(), min(step, best[destination, source])
+                trial[destination, [source, target]] += -moved, moved
+                try:
+                    found = delay(trial, 11, 1, "search").value
+                except ValueError:  # the move made a loop, or overloaded a link
+                    break
+                if found >= least:
+                    break
+                best, least = trial, found
+    return delay(best, 26, 20, "measure")
+
+
+def _moves(network: packet.Network, routing: np.ndarray) -> list[tuple[int, int, int]]:
+    """(destination, from link, to link) at the nodes that see traffic for that destination."""
+    tails, heads = network.links.T
+    reached = network.rates.T > 0
+    for _ in range(network.nodes):
+        for destination, used in np.argwhere(reached[:, tails] & (routing > 0)):
+            reached[destination, heads[used]] = True
+    routed = (_shares.node_sums(network, routing) > 0) | np.eye(network.nodes, dtype=bool)
+    return [
+        (destination, source, int(target))
+        for destination, source in np.argwhere(reached[:, tails] & (routing > 0))
+        for target in np.flatnonzero((tails == tails[source]) & routed[destination, heads])
+        if target != source
+    ]
+
+
+READINGS = {
+    "printed": "As printed",
+    "no_traffic": "No division by $t$",
+    "traffic_twice": "Division by $t^2$",
+    "absolute": r"$\delta\tau$ taken as absolute",
+    "cumulative": "Estimates never reset",
+    "late": "Estimates one iteration late",
+}
+
+
+@dataclass(frozen=True)
+class Reading(packet.Gallager):
+    """The algorithm as a program might have had it: `reading` is one of `READINGS`."""
+
+    reading: str = "printed"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.choice("reading", self.reading, READINGS)
+
+    def _read(self, seen: Observation, notes: dict) -> Observation:
+        if self.reading == "no_traffic":
+            return seen._replace(traffic=np.sign(seen.traffic))
+        if self.reading == "traffic_twice":
+            return seen._replace(traffic=seen.traffic**2)
+        if self.reading == "absolute":  # eq. (11) then has one factor τ too many
+            gaps = seen.sent.sum() / seen.traffic.sum() / np.maximum(seen.sent, 1)
+            return seen._replace(
+                marginals=seen.responses + gaps * (seen.marginals - seen.responses)
+            )
+        if self.reading == "cumulative":
+            notes["sent"] = notes.get("sent", 0) + seen.sent
+            notes["sum"] = notes.get("sum", 0) + seen.sent * seen.marginals
+            return seen._replace(marginals=notes["sum"] / np.maximum(notes["sent"], 1))
+        if self.reading == "late":
+            seen, notes["last"] = notes.get("last", seen), seen
+        return seen
+
+
+def step_scan(
+    network: packet.Network,
+    policies: Sequence[packet.Gallager],
+    *,
+    iterations: int,
+    replications: int,
+    seed: int,
+) -> Estimate:
+    """Each policy's late delay. Runs start at the M/M/1 optimum, so slowness is not blamed."""
+    best = packet.jackson_optimum(network).routing
+    size: dict[str, Any] = {"iterations": iterations, "replications": replications, "seed": seed}
+    return stack(late_delay(packet.adapt(network, one, start=best, **size)) for one in policies)

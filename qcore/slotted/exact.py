@@ -1,0 +1,169 @@
+"""Exact long-run answers for parallel links with discrete arrivals and services."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln, xlog1py, xlogy
+
+from qcore import _checks
+from qcore.distributions import Distribution, Poisson
+from qcore.slotted._draws import most_packets, support
+from qcore.slotted._walks import Law, OutOfReach, Sums, by_contour, by_series
+from qcore.slotted.network import Link, Network
+from qcore.slotted.policies import JSQ, READINGS, Static
+
+__all__ = ["Solution", "best_split", "solve"]
+
+_MAX_PACKETS = 3000  # in a slot, where each draws its own path
+_FINEST_MOVE = 1e-6
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Each link's share of the traffic and mean queue, the delay, and the drops in a slot."""
+
+    split: np.ndarray
+    link_queues: np.ndarray
+    delay: float
+    drop_rate: float
+
+
+def solve(network: Network, policy: Static | JSQ) -> Solution:
+    """The steady state of a static split, or of JSQ on two or three queues that stay short."""
+    _checks.instance("network", network, Network)._check_parallel("An exact answer")
+    if isinstance(policy, Static):
+        split, queue = network._stable_split(policy.split), _MeanQueue(network, policy.reading)
+        return _solution(network, split, np.array(list(map(queue, network.links, split))))
+    if not isinstance(policy, JSQ) or policy.reading == "fluid":
+        raise ValueError(
+            f"Exact answers are for Static, and for JSQ by packet or by batch: not {policy!r}"
+        )
+    from qcore.slotted._chain import shortest_queue  # scipy.sparse is slow to load
+
+    services = [_law(link.service) for link in network.links]
+    arrivals = _arrivals(network, policy.reading)
+    queues, split = shortest_queue(
+        arrivals, services, _failures(network), policy.reading, policy.ties
+    )
+    return _solution(network, split, queues)
+
+
+def best_split(network: Network, reading: str = "packet", objective: str = "delay") -> Solution:
+    """The static split with the least "delay" or "drop_rate", to six decimals.
+
+    Each link's cost is convex in its own share. So it is enough to move traffic from the link
+    that saves most to the one that it costs least, in ever smaller amounts.
+    """
+    _checks.instance("network", network, Network)._check_parallel("An exact answer")
+    queue = _MeanQueue(network, _checks.choice("reading", reading, READINGS))
+    dropping = _checks.choice("objective", objective, ["delay", "drop_rate"]) == "drop_rate"
+
+    def cost(link: Link, share: float, enough: float = math.inf) -> float:
+        if not dropping:
+            return queue(link, share, enough)
+        if not (chance := link.failure_probability):
+            return 0.0
+        return chance * (queue(link, share, enough / chance) + share * network.total_rate)
+
+    def trial(number: int, share: float, enough: float) -> float:
+        full = share * network.total_rate >= (1 - 1e-9) * network._capacities[number]
+        try:
+            return math.inf if full and share else cost(network.links[number], share, enough)
+        except OutOfReach:
+            return math.inf
+
+    rates = np.array([link.service.mean for link in network.links])
+    split = rates / rates.sum() if rates.sum() > network.total_rate else network._safe_split.copy()
+    costs, move = np.array(list(map(cost, network.links, split))), 0.25
+    while move > _FINEST_MOVE / 4:
+        best, total = None, costs.sum()
+        least = 1e-13 * total + 1e-15
+        for giver in np.flatnonzero(split).tolist():
+            amount = min(move, split[giver])
+            left = trial(giver, split[giver] - amount, total)
+            for taker in range(len(split)):
+                if taker != giver:
+                    taken = trial(taker, split[taker] + amount, total)
+                    gain = costs[giver] + costs[taker] - left - taken
+                    if gain > least:
+                        least, best = gain, ([giver, taker], [-amount, amount], [left, taken])
+        if best:
+            pair, changes, costs_after = best
+            split[pair] += changes
+            costs[pair] = costs_after
+        else:
+            move /= 2
+    split = split.clip(0, 1)
+    return _solution(network, split, np.array(list(map(queue, network.links, split))))
+
+
+class _MeanQueue:
+    """A link's mean queue as a function of its share, with a memory of earlier answers."""
+
+    def __init__(self, network: Network, reading: str) -> None:
+        self._source, self._reading = network.sources[0].arrivals, reading
+        self._arrivals = _arrivals(network, reading)
+        self._sums: dict[Distribution, Sums] = {}
+        self._known: dict[tuple, float] = {}
+
+    def __call__(self, link: Link, share: float, enough: float = math.inf) -> float:
+        """The mean, or any number above `enough` if it is more than that."""
+        share, failure = min(share, 1.0), link.failure_probability
+        if (key := (link.service, failure, round(share, 14))) in self._known:
+            return self._known[key]
+        if self._reading == "fluid":
+            sums = self._sums_of(self._source), self._sums_of(link.service)
+            mean = by_series(sums[0], share, sums[1], failure, enough)
+        else:
+            mean = by_contour(self._thinned(share), _law(link.service), failure)
+        if mean <= enough:
+            self._known[key] = mean
+        return mean
+
+    def _sums_of(self, law: Distribution) -> Sums:
+        if law not in self._sums:
+            self._sums[law] = Sums(_law(law))
+        return self._sums[law]
+
+    def _thinned(self, share: float) -> Law:
+        values, weights = self._arrivals
+        if self._reading == "batch":
+            values, weights = np.append(0, values), np.append(1 - share, share * weights)
+        elif isinstance(self._source, Poisson) and share:
+            return _law(Poisson(share * self._source.mean))
+        else:
+            taken = np.arange(values.max() + 1)
+            rest = np.maximum(values[:, None] - taken, 0)
+            ways = gammaln(values[:, None] + 1) - gammaln(taken + 1) - gammaln(rest + 1)
+            logs = ways + xlogy(taken, share) + xlog1py(rest, -share)
+            values, weights = (
+                taken,
+                weights @ np.exp(np.where(taken <= values[:, None], logs, -np.inf)),
+            )
+        return Law(values[weights > 0], weights[weights > 0])
+
+
+def _law(law: Distribution) -> Law:
+    if (found := support(law)) is None:
+        raise ValueError(f"An exact answer needs Constant, Discrete or Poisson laws, not {law}")
+    return Law(*found)
+
+
+def _arrivals(network: Network, reading: str) -> Law:
+    law = _law(arrivals := network.sources[0].arrivals)
+    if reading == "packet" and most_packets(arrivals) > _MAX_PACKETS:
+        raise ValueError(
+            "An exact answer for the packet reading needs whole numbers of arrivals, at most "
+            f"{_MAX_PACKETS} in a slot, not {arrivals}"
+        )
+    return law
+
+
+def _failures(network: Network) -> np.ndarray:
+    return np.array([link.failure_probability for link in network.links])
+
+
+def _solution(network: Network, split: np.ndarray, queues: np.ndarray) -> Solution:
+    drops = _failures(network) @ (queues + network.total_rate * split)
+    return Solution(split, queues, float(queues.sum() / network.total_rate), float(drops))

@@ -1,0 +1,158 @@
+"""Li and Eryilmaz's search for the constant split that drops least, over parallel queues."""
+
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qcore import _checks
+from qcore._jit import kernel, select
+from qcore.estimates import Estimate
+from qcore.slotted._draws import amounts, services
+from qcore.slotted.network import Network
+from qcore.streams import _generators, stream
+
+_BLOCK = 16_384
+_MAX_SLOTS = 1e13  # expected in one call
+_MAX_NUMBERS = 10**8  # in a result
+
+
+@dataclass(frozen=True)
+class Search:
+    """The `split` [iteration, queue] and the `step` Δ of each search, from iteration 0 on."""
+
+    split: Estimate
+    step: Estimate
+
+
+def regenerative_drop_rate(
+    network: Network, split: ArrayLike, failures: int, *, seed: int, replications: int = 30
+) -> Estimate:
+    """Samples of ĝ_N in Proposition 3, the drop rate of a constant split.
+
+    Each queue is averaged from empty up to its own N-th failure, where N is `failures`.
+    """
+    failures = _checks.integer("failures", failures, at_least=1)
+    replications = _checks.integer("replications", replications, at_least=1, at_most=1e6)
+    estimator = _Estimator(network, failures * replications)
+    shares = network._stable_split(split)
+    (rng,) = _generators(seed, 1)
+    return Estimate(np.array([estimator(shares, failures, rng) for _ in range(replications)]))
+
+
+def pattern_search(
+    network: Network,
+    iterations: int,
+    *,
+    seed: int,
+    start: ArrayLike | None = None,
+    step: float = 0.25,
+    shrink: float = 0.8,
+    failures: int = 10_000,
+    more_failures: int = 100,
+    keep_estimate: bool = False,
+    common_numbers: bool = False,
+    replications: int = 30,
+) -> Search:
+    """The pattern search of Section IV-B, from `start` (uniform by default).
+
+    Iteration k polls the moves of `step` from one queue to another, and takes the first whose
+    estimate, from `failures` + k · `more_failures` failures, beats that of the current split.
+    If none does, the step is multiplied by `shrink` (ρ). Moves that leave the simplex, or
+    overload a queue that never fails, are passed over.
+
+    Two options depart from the paper: `keep_estimate` does not estimate the current split
+    afresh, and `common_numbers` gives all estimates of an iteration the same random numbers.
+    """
+    iterations = _checks.integer("iterations", iterations, at_least=1, at_most=1e6)
+    failures = _checks.integer("failures", failures, at_least=1)
+    more_failures = _checks.integer("more_failures", more_failures)
+    replications = _checks.integer("replications", replications, at_least=1, at_most=1e6)
+    estimates = iterations * replications
+    estimator = _Estimator(network, estimates * (failures + iterations * more_failures))
+    first = network._stable_split(start, "start")
+    step = _checks.number("step", step, above=0, at_most=1)
+    shrink = _checks.number("shrink", shrink, above=0, below=1)
+    _checks.instance("keep_estimate", keep_estimate, bool)
+    _checks.instance("common_numbers", common_numbers, bool)
+    _checks.integer(
+        "iterations times replications times queues", estimates * len(first), at_most=_MAX_NUMBERS
+    )
+
+    splits = np.tile(first, (replications, iterations + 1, 1))
+    steps = np.full((replications, iterations + 1), step)
+    for replication, (split, size) in enumerate(zip(splits, steps, strict=True)):
+        (rng,), current = _generators(stream(seed, replication), 1), None
+        for k in range(iterations):
+            count, state = failures + k * more_failures, rng.bit_generator.state
+            if current is None or not keep_estimate:
+                current = estimator(split[k], count, rng)
+            split[k + 1], size[k + 1] = split[k], shrink * size[k]
+            for point in _mesh(network, split[k], size[k]):
+                if common_numbers:
+                    rng.bit_generator.state = state
+                if (value := estimator(point, count, rng)) < current:
+                    split[k + 1], size[k + 1], current = point, size[k], value
+                    break
+    return Search(Estimate(splits), Estimate(steps))
+
+
+def _mesh(network: Network, split: np.ndarray, step: float) -> list[np.ndarray]:
+    """The feasible points one step away.
+
+    The directions e_i − e_j generate the tangent cone on every face of the simplex. They come
+    in the paper's order: from the last queue (I), to it (−I), and among the others (F).
+    """
+    last, points = len(split) - 1, []
+    pairs = [(queue, last) for queue in range(last)] + [(last, queue) for queue in range(last)]
+    for taker, giver in [*pairs, *permutations(range(last), 2)]:
+        point = split.copy()
+        point[[taker, giver]] += step, -step
+        if point[giver] > -1e-12 and network._carries(point):
+            points.append(point.clip(0, 1))
+    return points
+
+
+class _Estimator:
+    """ĝ_N as a function of the split. The queues share one stream of arrivals."""
+
+    def __init__(self, network: Network, all_failures: int) -> None:
+        _checks.instance("network", network, Network)._check_parallel("The regenerative estimator")
+        self._rate = network.total_rate
+        self._chances = np.array([link.failure_probability for link in network.links])
+        if all_failures > _MAX_SLOTS * self._chances[self._chances > 0].min(initial=1):
+            raise ValueError(f"Waiting for so many failures would take over {_MAX_SLOTS:g} slots")
+        self._arrivals = amounts(network.sources[0].arrivals)
+        self._services = [services(link) for link in network.links]
+        self._draws = np.empty((2, _BLOCK))
+
+    def __call__(self, split: np.ndarray, failures: int, rng: np.random.Generator) -> float:
+        # For each queue: its length, its area, its slots, and the failures still to come.
+        states = np.zeros((len(split), 4))
+        states[:, 3] = failures * (self._chances > 0)
+        while len(running := np.flatnonzero(states[:, 3])):
+            # Short estimates need not draw a whole block.
+            expected = (states[running, 3] / self._chances[running]).max()
+            arrivals, service = self._draws[:, : int(min(1.05 * expected + 64, _BLOCK))]
+            self._arrivals(rng, arrivals)
+            for queue in running:
+                self._services[queue](rng, service)
+                _until_failures(states[queue], split[queue], arrivals, service)
+        means = states[:, 1] / np.maximum(states[:, 2], 1)
+        return float(self._chances @ (means + self._rate * split))
+
+
+@kernel
+def _until_failures(
+    state: np.ndarray, share: float, arrivals: np.ndarray, service: np.ndarray
+) -> None:
+    queue, area, left, slot = state[0], state[1], int(state[3]), 0
+    while left and slot < len(service):
+        failed = service[slot] < 0
+        queue += select(failed, -np.inf, share * arrivals[slot] - service[slot])
+        queue = select(queue > 0, queue, 0.0)
+        area += queue
+        left -= failed
+        slot += 1
+    state[0], state[1], state[2], state[3] = queue, area, state[2] + slot, left

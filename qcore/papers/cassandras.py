@@ -125,13 +125,12 @@ def run_job(
 
 def late_delay(run: packet.Adaptation) -> Estimate:
     """The mean delay in the last quarter of each run, however early an unstable one ended."""
-    totals = []
+    means = []
     for counts, delays in zip(run.delivered, run.delays, strict=True):
         end = np.isfinite(counts).sum()
         late = slice(3 * end // 4, end)
-        totals.append([np.nansum(counts[late] * delays[late]), counts[late].sum()])
-    both = Estimate(np.array(totals))
-    return both[0] / both[1]
+        means.append(np.nansum(counts[late] * delays[late]) / counts[late].sum())
+    return Estimate(np.array(means))
 
 
 def late_spread(run: packet.Adaptation) -> Estimate:

@@ -8,8 +8,8 @@ import dataclasses
 import io
 import json
 import numbers
+import time
 import typing
-import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from hashlib import sha256
@@ -53,27 +53,32 @@ class Job:
             try:
                 arrays = read(path)
             except (FileNotFoundError, ValueError):
+                start = time.process_time()
                 arrays = dict(_flatten(self._function(*self._args, **self._kwargs), "result"))
-                _write(path, arrays, f"{self._function.__module__}.{self._function.__name__}")
+                name = f"{self._function.__module__}.{self._function.__name__}"
+                _write(path, arrays, function=name, seconds=time.process_time() - start)
         return _rebuild(typing.get_type_hints(self._function)["return"], arrays, "result")
 
 
 def read(path: str | Path) -> dict[str, np.ndarray]:
     """The arrays of a stored result, by names such as "result.delay.samples"."""
+    content = Path(path).read_bytes()
     try:
-        with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            if damaged := archive.zip.testzip():
+                raise ValueError(f"the checksum of {damaged} is wrong")
             arrays = dict(archive)
         found = json.loads(arrays.pop("header").item())["format"]
-    except (EOFError, KeyError, ValueError, NotImplementedError, zipfile.BadZipFile) as error:
+    except Exception as error:  # what the readers raise depends on which byte is wrong
         raise ValueError(f"{path} is damaged, or not a qcore result: {error}") from error
     if found != FORMAT:
         raise ValueError(f"{path} has format {found}, and this qcore reads format {FORMAT}")
     return arrays
 
 
-def _write(path: Path, arrays: dict[str, Any], function: str) -> None:
+def _write(path: Path, arrays: dict[str, Any], **notes: Any) -> None:
     buffer = io.BytesIO()
-    header = json.dumps({"format": FORMAT, "function": function})
+    header = json.dumps({"format": FORMAT, **notes})
     np.savez(buffer, allow_pickle=False, header=header, **arrays)
     _files.write(path, buffer.getvalue())
 

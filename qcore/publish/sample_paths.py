@@ -31,7 +31,9 @@ def draw(
     shown = run.unstable.argmax()
     (kept,) = np.isfinite(run.delays[shown]).nonzero()
     times, delays = run.times[shown, kept] / time_unit, run.delays[shown, kept]
-    item.record(Estimate(delays[None]), **keys, curve="one run", iteration=kept + 1, time=times)
+    for quantity, values in ("delay", delays), ("time", times):
+        single = Estimate(values[None])
+        item.record(single, **keys, curve="one run", quantity=quantity, iteration=kept + 1)
     if run.unstable.any():
         axes.plot(
             times, delays, color=colour, marker="x", markevery=[-1], label=f"{label}, unstable"
@@ -44,9 +46,12 @@ def draw(
         edges = np.arange(run.times.shape[1] + 1)
     blocks = [(a, b) for a, b in itertools.pairwise(edges) if run.delivered[:, a:b].sum(1).all()]
     mean = stack(run.delay(*block) for block in blocks)
-    times = np.array([run.times[:, a:b].mean() for a, b in blocks]) / time_unit
-    item.record(mean, **keys, curve="mean", iteration=[b for _, b in blocks], time=times.round(3))
-    style.band(axes, times, mean, color=colour, label=label)
+    when = stack(Estimate(run.times[:, a:b]).mean() for a, b in blocks) / time_unit
+    for quantity, estimate in ("delay", mean), ("time", when):
+        item.record(
+            estimate, **keys, curve="mean", quantity=quantity, iteration=np.array(blocks)[:, 1]
+        )
+    style.band(axes, when.value, mean, color=colour, label=label)
 
 
 def step_label(step_size: float) -> str:

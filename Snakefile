@@ -1,32 +1,30 @@
 """Rebuild every figure and table from raw simulation. See docs/reproducing.md."""
 
-import os
 import shlex
 import sys
 
-from qcore.pipeline._plan import Plan, job_file
+from qcore.gallery._items import report_caption
+from qcore.pipeline._plan import CAPTION, Plan, job_file
 
-plan = Plan(config)
+plan = Plan(config, exclusive=workflow.is_main_process)
 step = f"{shlex.quote(sys.executable)} -m qcore.pipeline"
 
 
 rule all:
     input:
         lambda _: [path for paper in plan.papers for path in plan.targets(paper)],
-        f"{plan.out}/claims.csv",
-
-
-for paper in plan.papers:
-
-    rule:
-        name: paper
-        input: lambda _, paper=paper: plan.targets(paper)
+        plan.summaries,
 
 
 rule simulate:
     output: "results/raw/{key}.npz"
     params: job=lambda wildcards: job_file(wildcards.key)
     priority: lambda wildcards: plan.priorities.get(wildcards.key, 0)
+    group: lambda wildcards: "short" if wildcards.key in plan.short else wildcards.key
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=lambda wildcards: 60 if wildcards.key in plan.short else 300,
     shell: "{step} simulate {params.job:q}"
 
 
@@ -38,20 +36,50 @@ for name in plan.notebooks:
         output: plan.outputs(name, plan.work)
         log: f"{plan.work}/{name}.ipynb"
         priority: 200
+        group: "notebooks"
+        threads: 1
+        resources: mem_mb=2000, runtime=120
         shell: "{step} render {input[0]:q} {log:q}"
+
+    shown, *others = plan.outputs(name, plan.out)
 
     rule:
         name: f"publish_{name.replace('/', '_')}"
         input: plan.outputs(name, plan.work)
-        output: plan.outputs(name, plan.out)
-        params: folder=os.path.dirname(f"{plan.out}/{name}")
+        # `update` keeps Snakemake from deleting the committed files before their successors exist.
+        output:
+            report(update(shown), caption=CAPTION, **plan.report_place(name)),
+            [update(path) for path in others],
+        params:
+            folder=f"{plan.out}/{plan.notebooks[name].paper}",
+            caption=lambda _, record=others[-1]: report_caption(record),
         priority: 300
         localrule: True
-        shell: "cp {input:q} {params.folder:q}"
+        threads: 1
+        resources: mem_mb=200, runtime=5
+        shell: "{step} publish {params.folder:q} {input:q}"
 
 
-rule claims:
-    input: [f"{plan.out}/{name}.json" for name in plan.notebooks]
-    output: f"{plan.out}/claims.csv"
+for paper in plan.papers:
+
+    rule:
+        name: paper
+        input: lambda _, paper=paper: plan.targets(paper)
+
+    rule:
+        name: f"page_{paper}"
+        input: records=plan.records(paper), words=plan.words(paper)
+        output: [update(path) for path in plan.pages(paper)]
+        localrule: True
+        threads: 1
+        resources: mem_mb=200, runtime=5
+        shell: "{step} page {output:q} {input.records:q}"
+
+
+rule summary:
+    input: records=plan.records(*plan.papers), words=plan.words(*plan.papers)
+    output: [update(path) for path in plan.summaries]
     localrule: True
-    shell: "{step} claims {output:q} {input:q}"
+    threads: 1
+    resources: mem_mb=200, runtime=5
+    shell: "{step} summary {output:q} {input.records:q}"

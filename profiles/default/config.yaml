@@ -4,3 +4,5 @@ scheduler: greedy
 rerun-triggers: [mtime, input]
 # A killed run leaves its unfinished jobs marked. Do them again without being asked.
 rerun-incomplete: true
+# The Snakefile takes a lock of its own, which a killed run does not leave behind.
+nolock: true

@@ -11,8 +11,10 @@ from qcore.packet._engine import MAX_BORN, Engine
 from qcore.packet.network import Network
 from qcore.streams import stream
 
-_BATCH = 5  # relaxation times in the warm-up, and at least in each batch
-_BATCH_COUNTS = (32, 16, 8, 4)  # each divides the others, so any two runs can be paired
+_WARM_UP = 5  # relaxation times
+# So many batches need a horizon of so many warm-ups. The counts divide each other, so that any
+# two runs can be paired.
+_BATCHES = {32: 64, 16: 32, 8: 16, 4: 4}
 
 
 @dataclass(frozen=True)
@@ -61,19 +63,19 @@ def simulate(
 ) -> Equilibrium:
     """Measure a stable network for `horizon` units of time, after a warm-up.
 
-    The warm-up lasts five relaxation times, and the horizon is cut into 32, 16, 8 or 4
-    batches at least as long. A horizon too short for four batches gets no longer a warm-up than
-    itself, and infinite intervals: such a run cannot know its own error.
+    The warm-up lasts five relaxation times. The horizon is cut into 32, 16 or 8 batches of at
+    least ten, or else 4 of at least five. A horizon too short even for that gets no longer a
+    warm-up than itself, and infinite intervals: such a run cannot know its own error.
 
     `discipline` is "fifo" or "sharing" (processor sharing). With a `slot`, the packets of each
     interval of that length are born together at its end.
     """
     horizon = _checks.number("horizon", horizon, above=0)
-    settling = _BATCH * relaxation_time(network, discipline)
+    settling = _WARM_UP * relaxation_time(network, discipline)
     _check_length(network, 2 * horizon)
     engine = Engine(network, seed, discipline, slot)
-    settling += _BATCH * (slot or 0)
-    batches = next((count for count in _BATCH_COUNTS if count * settling <= horizon), 1)
+    settling += _WARM_UP * (slot or 0)
+    batches = next((count for count, need in _BATCHES.items() if need * settling <= horizon), 1)
     links, counters = [], []
     for time in min(settling, horizon) + np.linspace(0, horizon, batches + 1):
         engine.advance(time)

@@ -143,8 +143,8 @@ def best_job(example: int, scale: str, seed: int, speeds: Mapping[int, float] | 
     """The search for an example's best fixed routing, with some links at other `speeds`."""
     graph = network(example)
     changed = np.array([(speeds or {}).get(index, own) for index, own in enumerate(graph.speeds)])
-    left: dict[str, Any] = {"links": graph.links[changed > 0], "speeds": changed[changed > 0]}
-    graph = replace(graph, **left | {"routes": None})
+    links, left = graph.links[changed > 0], changed[changed > 0]
+    graph = replace(graph, links=links, speeds=left, routes=None)  # type: ignore[arg-type]
     packets = by_scale(scale, smoke=4_000, standard=100_000, full=1_000_000)
     return Job(best_delay, graph, packets, seed=stream(seed, "best", example))
 

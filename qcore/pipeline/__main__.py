@@ -3,24 +3,21 @@
 Each imports what it needs, since hundreds of jobs pay for whatever is imported here.
 """
 
-import csv
-import io
-import json
 import pickle
 import sys
 from pathlib import Path
 
+from qcore.gallery import _claims, _pages
+from qcore.gallery._items import Finished
 from qcore.pipeline import _files
 
-_COLUMNS = ["paper", "item", "claim", "published", "measured", "ci95", "verdict", "basis", "size"]
 
-
-def simulate(job: str) -> None:
+def _simulate(job: str) -> None:
     """Compute and store the result of one planned job."""
     pickle.loads(Path(job).read_bytes()).result()
 
 
-def render(recipe: str, executed: str) -> None:
+def _render(recipe: str, executed: str) -> None:
     """Execute one notebook."""
     # jsonschema imports this grammar if it can, which takes two seconds. Notebooks need none of it.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
@@ -32,20 +29,29 @@ def render(recipe: str, executed: str) -> None:
         sys.exit(f"\n{error}\n")
 
 
-def claims(output: str, *items: str) -> None:
-    """Collect the claims in the items' JSON files."""
-    table = io.StringIO()
-    writer = csv.DictWriter(table, _COLUMNS, extrasaction="ignore", lineterminator="\n")
-    writer.writeheader()
-    for path in items:
-        item = json.loads(Path(path).read_text(encoding="utf-8"))
-        writer.writerows(
-            item | claim | {"ci95": "inf" if claim["ci95"] is None else claim["ci95"]}
-            for claim in item["claims"]
-        )
-    _files.write(Path(output), table.getvalue())
+def _publish(folder: str, *files: str) -> None:
+    """Copy an item's files, each of them whole or not at all."""
+    for file in map(Path, files):
+        _files.write(Path(folder, file.name), file.read_bytes())
+
+
+def _page(page: str, snippets: str, *records: str) -> None:
+    """Write a paper's page and its LaTeX, from its items' JSON files."""
+    items = [Finished(Path(record)) for record in records]
+    _files.write(Path(page), _pages.paper_page(items, Path(page)))
+    _files.write(Path(snippets), _pages.snippets(items))
+
+
+def _summary(claims: str, overview: str, tour: str, *records: str) -> None:
+    """Write what spans all papers."""
+    items = [Finished(Path(record)) for record in records]
+    _files.write(Path(claims), _claims.as_csv(item.record for item in items))
+    _files.write(Path(overview), _pages.overview(items, Path(overview)))
+    _files.write(Path(tour), _pages.tour(items, Path(tour)))
 
 
 if __name__ == "__main__":
-    step, *arguments = sys.argv[1:]
-    {"simulate": simulate, "render": render, "claims": claims}[step](*arguments)  # type: ignore[operator]
+    try:
+        globals()[f"_{sys.argv[1]}"](*sys.argv[2:])
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -10,7 +10,7 @@ from typing import Any
 from qcore._source import fingerprint
 from qcore.pipeline import _parameters
 
-# The method of `item` that a notebook calls decides which files it makes.
+# The method of `item` that a notebook calls decides its files. The first is for the eye.
 SUFFIXES = {
     "figure": ("png", "pdf", "csv", "json"),
     "table": ("md", "tex", "csv", "json"),
@@ -40,6 +40,7 @@ class Notebook:
             if len(kinds) != 1:
                 raise ValueError("It must call one of item.figure, item.table and item.diagram")
             self.suffixes = SUFFIXES[kinds[0]]
+            self.has_short_jobs = bool(self._tagged("short"))
             self.fingerprint = fingerprint(self.code)
         except (KeyError, SyntaxError, ValueError) as error:
             raise ValueError(f"{path}: {error}") from error

@@ -8,17 +8,10 @@ import numpy as np
 
 from qcore import _checks
 from qcore.estimates import Estimate
+from qcore.gallery._claims import RELATIONS
 
 BASES = ("as printed", "corrected", "reconstructed", "ours")
 VERDICTS = ("not reproduced", "inconclusive", "reproduced")
-RELATIONS = {
-    "equals": "=",
-    "about": "≈",
-    "at_least": "≥",
-    "at_most": "≤",
-    "above": ">",
-    "below": "<",
-}
 _SIMULATION_MARGIN = 0.02
 _ABOUT_MARGIN = 0.10
 _FLOAT_ERROR = 1e-9

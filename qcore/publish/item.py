@@ -16,7 +16,8 @@ from IPython.display import Image, Markdown, display
 from matplotlib.figure import Figure
 from tqdm import tqdm
 
-from qcore import _checks
+from qcore import _checks, _text
+from qcore.gallery._claims import RELATIONS, as_markdown
 from qcore.pipeline import _files, _session
 from qcore.pipeline.store import Job
 from qcore.publish import _claims, style, tables
@@ -79,9 +80,7 @@ class Item:
         Arrays make one claim about every entry. `reduced` marks this claim alone.
         """
         if len(relation) != 1:
-            raise TypeError(
-                f"A claim takes one of {', '.join(_claims.RELATIONS)}: not {list(relation)}"
-            )
+            raise TypeError(f"A claim takes one of {', '.join(RELATIONS)}: not {list(relation)}")
         ((name, published),) = relation.items()
         judged = _claims.judge(measured, name, published, published_ci95)
         self._claims[text] = {
@@ -106,7 +105,7 @@ class Item:
     def table(self, table: pd.DataFrame, caption: str) -> None:
         """Take the table, whose cells are ready to print, and show it."""
         self._caption = caption + " Reduced sample size." * self.reduced
-        text = f"{self._caption}\n\n{tables._markdown(table)}"
+        text = f"{_text.markdown(self._caption)}\n\n{tables._markdown(table)}"
         self._files = {"md": text, "tex": tables._latex(table)}
         display(Markdown(text))
 
@@ -117,19 +116,8 @@ class Item:
         files = self._files | ({"csv": self._csv()} if self._numbers else {})
         for suffix, content in (files | {"json": self._json()}).items():
             _files.write(self._folder / f"{self._name}.{suffix}", content)
-        rows = [
-            {
-                "Claim": claim["claim"],
-                "Published": f"{_claims.RELATIONS[claim['relation']]} {claim['published']:g}",
-                "Measured": f"{claim['measured']:.5g}" + _width(claim["ci95"]),
-                "Verdict": f"**{claim['verdict']}**",
-                "Basis": claim["basis"],
-                "Size": claim["size"],
-            }
-            for claim in self._claims.values()
-        ]
-        if rows:
-            display(Markdown(tables._markdown(pd.DataFrame(rows), align=":--")))
+        if self._claims:
+            display(Markdown(as_markdown(self._claims.values())))
 
     def _picture(self, figure: Figure, caption: str, notes: list[str]) -> None:
         if mark := ". ".join(filter(None, notes)):
@@ -142,7 +130,7 @@ class Item:
             self._files[suffix] = buffer.getvalue()
         plt.close(figure)
         image = Image(self._files["png"], width=round(130 * figure.get_figwidth()))
-        display(image, Markdown(self._caption))
+        display(image, Markdown(_text.markdown(self._caption)))
 
     def _csv(self) -> str:
         def text(entry: Any) -> Any:
@@ -175,10 +163,6 @@ class Item:
 def _rounded(number: float, digits: int = 6) -> float | None:
     """JSON has no infinity, so an interval without limits is null."""
     return float(f"{number:.{digits}g}") if math.isfinite(number) else None
-
-
-def _width(ci95: float | None) -> str:
-    return " ± ∞" if ci95 is None else f" ± {ci95:.2g}" if ci95 else ""
 
 
 def _plain(value: Any) -> Any:

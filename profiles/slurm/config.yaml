@@ -1,0 +1,7 @@
+# Adds to profiles/default. See docs/cluster.md.
+executor: slurm
+jobs: 200
+# Short simulations, and notebooks, share one Slurm job in eights, side by side.
+group-components: [short=8, notebooks=8]
+latency-wait: 60
+keep-going: true

@@ -1,0 +1,81 @@
+r"""Captions and table cells, as Markdown, LaTeX and reStructuredText.
+
+They are written as matplotlib reads text: what stands between dollar signs is mathematics,
+`\$` is a dollar, and everything else means itself.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+_MATHS = re.compile(r"(?<!\\)\$(.+?)(?<!\\)\$")
+_SYMBOLS = {
+    "±": r"\pm",
+    "∞": r"\infty",
+    "<": "<",
+    ">": ">",
+    "|": "|",
+    "−": "-",
+    "≈": r"\approx",
+    "≤": r"\le",
+    "≥": r"\ge",
+    "√": r"\surd",
+    "→": r"\to",
+    "′": "'",
+}
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{character: f"${command}$" for character, command in _SYMBOLS.items()},
+    **{character: f"{{{character}}}" for character in "[]*"},  # or they join a preceding \\
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+}
+_GREEK = re.compile(r"GREEK (?:(SMALL) LETTER (\w+)|CAPITAL LETTER (\w+))")
+
+
+def literal(name: str) -> str:
+    """A name that is to stay text, whatever is in it."""
+    return name.replace("$", r"\$")
+
+
+def markdown(text: str) -> str:
+    """For a paragraph or a table's cell."""
+
+    def words(part: str) -> str:
+        return re.sub(r"([\\`*_<>\[\]|&~$])", r"\\\1", part)
+
+    def maths(part: str) -> str:  # a bar would end the cell, and a < may start a tag
+        return (
+            "$" + part.replace(r"\|", r"\Vert ").replace("|", r"\vert ").replace("<", r"\lt ") + "$"
+        )
+
+    return _convert(text, words, maths)
+
+
+def latex(text: str) -> str:
+    """For pdfLaTeX, with no package but amsmath and amssymb."""
+    return _convert(text, lambda part: "".join(map(_latex_character, part)), "${}$".format)
+
+
+def rst(text: str) -> str:
+    """For Snakemake's report."""
+    return _convert(
+        text, lambda part: re.sub(r"([\\`*_|])", r"\\\1", part), r"\ :math:`{}`\ ".format
+    )
+
+
+def _convert(text: str, words: Callable[[str], str], maths: Callable[[str], str]) -> str:
+    parts = enumerate(_MATHS.split(text))
+    return "".join(maths(part) if at % 2 else words(part.replace(r"\$", "$")) for at, part in parts)
+
+
+def _latex_character(character: str) -> str:
+    if greek := _GREEK.fullmatch(unicodedata.name(character, "")):
+        name = (greek[2] or greek[3]).lower().replace("lamda", "lambda")
+        return f"$\\{name if greek[1] else name.title()}$"
+    kind, _, _ = unicodedata.decomposition(character).partition(" ")
+    if kind in ("<sub>", "<super>"):
+        plain = unicodedata.normalize("NFKC", character).replace("−", "-")
+        return f"${{}}{'_' if kind == '<sub>' else '^'}{{{plain}}}$"
+    return _LATEX.get(character, character)

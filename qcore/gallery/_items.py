@@ -1,0 +1,79 @@
+"""A finished item and its paper, and the words with which to cite them."""
+
+import json
+import os
+import re
+from pathlib import Path
+
+from qcore import _text
+
+
+class Paper:
+    """A folder of notebooks, described by the entry of the same name in references.bib."""
+
+    def __init__(self, name: str) -> None:
+        bibliography = Path("references.bib")
+        text = bibliography.read_text(encoding="utf-8") if bibliography.exists() else ""
+        entry = re.search(rf"(?ms)^@\w+\{{{re.escape(name)},(.*?)^\}}", text)
+        fields = dict(re.findall(r"(\w+)\s*=\s*\{(.*)\}", entry[1] if entry else ""))
+        *others, last = [one.partition(",")[0] for one in fields.get("author", name).split(" and ")]
+        self.name = name
+        self.authors = f"{', '.join(others)} and {last}" if others else last
+        self.title = re.sub(r"[{}]", "", fields.get("title", name))
+
+
+class Finished:
+    """The item whose JSON file is at `path`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.record = path, json.loads(path.read_text(encoding="utf-8"))
+        self.paper, self.claims = Paper(self.record["paper"]), self.record["claims"]
+        self.notebook = Path("notebooks", self.paper.name, f"{path.stem}.ipynb")
+        self.is_table = path.with_suffix(".tex").exists()
+        cells = json.loads(self.notebook.read_text(encoding="utf-8"))["cells"]
+        prose = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] != "code")
+        heading = re.search(r"(?m)^# (.*)", prose)
+        self.title = heading[1] if heading else _text.markdown(path.stem)
+
+    def caption(self, cite: bool = False) -> str:
+        """The caption, followed by its origin, scale and seed. With `cite` it is LaTeX."""
+        convert = _text.latex if cite else str
+        paper, qcore = (rf"~\cite{{{key}}}" * cite for key in (self.paper.name, "qcore"))
+        original = re.match(r"(?:Figure|Table) \w+", self.title)
+        origin = f"After {original[0]} of" if original else "A supplement to"
+        return (
+            f"{convert(self.record['caption'])} {origin} {convert(self.paper.authors)}{paper}; "
+            f"made with qcore{qcore} at {self.record['scale']} scale, seed {self.record['seed']}."
+        )
+
+    def snippet(self) -> str:
+        """A LaTeX float, with paths from the top of the collection."""
+        stem = self.path.with_suffix("").as_posix()
+        if self.is_table:
+            # Shrunk to the line if it is wider, and otherwise left alone.
+            width = r"\ifdim\width>\linewidth\linewidth\else\width\fi"
+            kind, body = "table", rf"\resizebox{{{width}}}{{!}}{{\input{{{stem}.tex}}}}"
+        else:
+            pixels = int.from_bytes(self.path.with_suffix(".png").read_bytes()[16:20])
+            size = r"[width=\linewidth]" if pixels > 800 else ""  # one column is 700
+            kind, body = "figure", rf"\includegraphics{size}{{{stem}.pdf}}"
+        return (
+            f"\\begin{{{kind}}}[tbp]\n  \\centering\n  {body}\n"
+            f"  \\caption{{{self.caption(cite=True)}}}\n"
+            f"  \\label{{{self.paper.name}:{self.path.stem}}}\n\\end{{{kind}}}\n"
+        )
+
+
+def link(target: Path, page: Path) -> str:
+    """The address of `target` as seen from `page`."""
+    return Path(os.path.relpath(target, page.parent)).as_posix().replace(" ", "%20")
+
+
+def report_caption(path: str) -> str:
+    """The caption and verdicts of an item for Snakemake's report, if it has been made."""
+    try:
+        item = Finished(Path(path))
+    except (OSError, ValueError):
+        return ""
+    lines = [f"- **{claim['verdict']}**: {_text.rst(claim['claim'])}" for claim in item.claims]
+    return "\n\n".join([_text.rst(item.caption()), "\n".join(lines)])

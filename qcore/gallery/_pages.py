@@ -1,0 +1,133 @@
+"""The pages that show the collection with nothing built: Markdown, and a notebook for the tour."""
+
+import itertools
+import json
+from collections import Counter
+from pathlib import Path
+
+from qcore import _text
+from qcore.gallery import _claims
+from qcore.gallery._items import Finished, Paper, link
+
+_GENERATED = "<!-- `snakemake all` writes this page. Edit the notebooks instead. -->\n"
+_VERDICTS = ("reproduced", "not reproduced", "inconclusive")
+_MANY = 12  # a longer list of claims is folded away
+
+
+def overview(items: list[Finished], page: Path) -> str:
+    """The scorecard, which links to each paper's page."""
+    return (
+        f"# Scorecard\n\n{_scorecard(items, page)}\n"
+        f"Every claim is a row of [claims.csv](claims.csv). To cite an item, take its caption or "
+        f"LaTeX from its paper's page, and [references.bib]({link(Path('references.bib'), page)})."
+        f"\n\n{_GENERATED}"
+    )
+
+
+def paper_page(items: list[Finished], page: Path) -> str:
+    """Each item of one paper, with its caption, verdicts, files and LaTeX."""
+    sections = [
+        f"## {item.title}\n\n{_section(item, page)}\n"
+        + _folded("LaTeX", f"```latex\n{item.snippet()}```\n")
+        for item in items
+    ]
+    top = f"# {_heading(items[0].paper, page)}\n\n[All papers](../README.md)\n"
+    return "\n".join([top, *sections, _GENERATED])
+
+
+def snippets(items: list[Finished]) -> str:
+    """The LaTeX of some items, one after the other."""
+    needs = "% Needs graphicx, booktabs, amsmath and amssymb, and references.bib.\n"
+    return "\n".join([needs, *(item.snippet() for item in items)])
+
+
+def tour(items: list[Finished], page: Path) -> str:
+    """A notebook of text alone, which shows every item and links to its notebook."""
+    own = sorted(Path("notebooks/your_network").glob("*.ipynb"))
+    links = ", ".join(f"[{path.stem.replace('_', ' ')}]({link(path, page)})" for path in own)
+    texts = [
+        "# A tour of qcore\n\nOpen an item's notebook, change a value in its parameters cell, and "
+        "choose *Run > Run All Cells*. That writes under `results/`, and never to `figures/`."
+        + f" For a network of your own, start from: {links}." * bool(own)
+        + f"\n\n{_scorecard(items, page)}\n{_GENERATED}"
+    ]
+    for _, group in itertools.groupby(items, lambda item: item.paper.name):
+        of_paper = list(group)
+        texts.append(f"## {_heading(of_paper[0].paper, page)}")
+        texts += [f"### {item.title}\n\n{_section(item, page)}" for item in of_paper]
+    cells = [
+        {
+            "cell_type": "markdown",
+            "id": f"cell-{at}",
+            "metadata": {},
+            "source": text.splitlines(True),
+        }
+        for at, text in enumerate(texts)
+    ]
+    kernel = {"display_name": "Python 3", "language": "python", "name": "python3"}
+    notebook = {
+        "cells": cells,
+        "metadata": {"kernelspec": kernel},
+        "nbformat": 4,
+        "nbformat_minor": 5,
+    }
+    return json.dumps(notebook, indent=1, ensure_ascii=False) + "\n"
+
+
+def _heading(paper: Paper, page: Path) -> str:
+    heading = f"{paper.authors}: {paper.title}"
+    if (notes := Path(f"docs/papers/{paper.name}.md")).exists():
+        heading += f"\n\n[The main findings, and what we had to assume]({link(notes, page)})"
+    return heading
+
+
+def _scorecard(items: list[Finished], page: Path) -> str:
+    def row(name: str, some: list[Finished]) -> str:
+        claims = [claim for item in some for claim in item.claims]
+        theirs = [claim for claim in claims if claim["basis"] != "ours"]
+        verdicts = Counter(claim["verdict"] for claim in theirs)
+        reduced = sum(claim["size"] == "reduced" for claim in theirs)
+        counts = [
+            len(some),
+            *map(verdicts.__getitem__, _VERDICTS),
+            reduced,
+            len(claims) - len(theirs),
+        ]
+        return f"| {name} | {' | '.join(map(str, counts))} |\n"
+
+    rows = []
+    for _, group in itertools.groupby(items, lambda item: item.paper.name):
+        first, *_ = some = list(group)
+        address = link(first.path.with_name("README.md"), page)
+        rows.append(row(f"[{first.paper.authors}]({address}): {first.paper.title}", some))
+    return (
+        "| Paper | Items | Reproduced | Not reproduced | Inconclusive | From reduced runs "
+        f"| Our own questions |\n| :-- {'| --: ' * 6}|\n{''.join(rows)}{row('All', items)}\n"
+        "These count claims, large and small alike, so they do not grade a paper. *Not reproduced* "
+        "describes our run of the paper's text. "
+        f"[How verdicts are made]({link(Path('docs/verdicts.md'), page)}).\n"
+    )
+
+
+def _section(item: Finished, page: Path) -> str:
+    files = {
+        suffix: item.path.with_suffix(f".{suffix}") for suffix in ("pdf", "tex", "csv", "json")
+    }
+    links = [f"[Notebook]({link(item.notebook, page)})"]
+    links += [
+        f"[{name.upper()}]({link(path, page)})" for name, path in files.items() if path.exists()
+    ]
+    if item.is_table:  # the file is its caption, an empty line and the table
+        shown = item.path.with_suffix(".md").read_text(encoding="utf-8").rpartition("\n\n")[2]
+    else:
+        shown = f"![{item.path.stem}]({link(item.path.with_suffix('.png'), page)})\n"
+    claims = _claims.as_markdown(item.claims)
+    if len(item.claims) > _MANY:
+        counts = Counter(claim["verdict"] for claim in item.claims)
+        summary = ", ".join(f"{counts[verdict]} {verdict}" for verdict in _VERDICTS)
+        claims = _folded(f"Verdicts: {summary}", claims)
+    return f"{' · '.join(links)}\n\n{shown}\n{_text.markdown(item.caption())}\n\n{claims}"
+
+
+def _folded(summary: str, content: str) -> str:
+    return f"<details><summary>{summary}</summary>\n\n{content}\n</details>\n"

@@ -74,9 +74,9 @@ def test_the_array_agrees_with_simpy():
     assert abs(ours.value - theirs.value) < 2 * theirs.ci95 < 0.06 * ours.value
 
 
-@pytest.mark.parametrize(("load", "relaxations", "least"), [(0.99, 20, 0.86), (0.9, 640, 0.92)])
+@pytest.mark.parametrize(("load", "relaxations", "least"), [(0.99, 20, 0.86), (0.9, 640, 0.89)])
 def test_intervals_cover_the_truth(load, relaxations, least):
-    """M/D/1. On the shortest horizon that gets an interval, skew costs about five points."""
+    """M/D/1. The floors are three standard errors below the coverage in docs/verdicts.md."""
     network, truth = one_link(load, Constant(1)), 1 + load / (2 * (1 - load))
     horizon = (relaxations + 0.01) * packet.relaxation_time(network)
     runs = [packet.simulate(network, horizon, seed=seed).delay for seed in range(500)]

@@ -1,0 +1,138 @@
+import contextlib
+import csv
+import json
+import os
+import shutil
+import signal
+import time
+
+import pytest
+
+
+def means(collection, folder="figures"):
+    with (collection / folder / "toy/fig01_mean.csv").open() as file:
+        return [float(row["value"]) for row in csv.DictReader(file)]
+
+
+def test_a_run_makes_the_items_files_its_claims_and_the_pages(built):
+    files = built.files()
+    own = [f"toy/fig01_mean.{suffix}" for suffix in ("csv", "json", "pdf", "png")]
+    assert set(files) == {*own, "README.md", "claims.csv", "toy/README.md", "toy/snippets.tex"}
+    header, row = files["claims.csv"].decode().splitlines()
+    assert header == "paper,item,claim,published,measured,ci95,verdict,basis,size"
+    assert row.startswith("toy,fig01_mean,The mean is ten,10.0,")
+    assert row.endswith(",reproduced,as printed,paper")
+    assert rb"of a\_b. A supplement to toy~\cite{toy}" in files["toy/snippets.tex"]
+    assert built.simulated() == [500, 1000]
+
+
+def test_a_second_run_does_nothing(built):
+    assert "Nothing to be done" in built.snakemake("all")
+
+
+def test_a_fresh_clone_simulates_the_same_bytes_on_one_core_whatever_the_user_set_up(
+    built, collection, tmp_path
+):
+    for folder in "results", ".snakemake":
+        shutil.rmtree(collection / folder)
+    (tmp_path / "matplotlibrc").write_text("axes.facecolor: red\nsavefig.bbox: tight\n")
+    (spec := tmp_path / "kernels/python3").mkdir(parents=True)
+    (spec / "kernel.json").write_text(json.dumps({"argv": ["false"], "display_name": "Another"}))
+    collection.snakemake("all", "-c1", MATPLOTLIBRC=str(tmp_path), JUPYTER_PATH=str(tmp_path))
+    assert collection.simulated() == [500, 500, 1000, 1000]
+    assert collection.files() == built.files()
+
+
+def test_editing_a_kernels_helper_changes_the_result_and_compare_tells(built, collection):
+    collection.python("-c", "from qcore import toy; toy.run(3, 1)")  # numba's cache is now warm
+    collection.edit("qcore/_toy_helper.py", "+ 10", "+ 11")
+    collection.snakemake("all")
+    assert means(collection) == pytest.approx([mean + 1 for mean in means(built)])
+    said = collection.python("-m", "qcore", "compare", "--against", built / "figures", fails=True)
+    assert '"The mean is ten" was reproduced' in said
+    assert "2 are far off, and 1 verdicts changed" in said
+
+
+def test_editing_the_style_redraws_and_simulates_nothing(built, collection):
+    collection.edit("qcore/publish/style.py", "#0072B2", "#FF00FF")
+    collection.snakemake("all")
+    assert collection.simulated() == [500, 1000]
+    assert collection.files()["toy/fig01_mean.png"] != built.files()["toy/fig01_mean.png"]
+
+
+def test_another_seed_changes_the_numbers_and_leaves_the_figures(built, collection):
+    collection.snakemake("all", "--config", "seed=2")
+    assert collection.files() == built.files()
+    assert means(collection, "results/standard") != means(built)
+    said = collection.python("-m", "qcore", "compare", "results/standard", "--against", "figures")
+    assert "0 are far off, and 0 verdicts changed" in said
+
+
+def test_misspelt_names_are_errors_that_suggest_the_right_one(collection):
+    assert "Did you mean 'counts'" in collection.snakemake("--config", "cuonts=[5]", fails=True)
+    arguments = "notebooks/toy/fig01_mean.ipynb", "out.ipynb", "-y", "sede: 2"
+    assert "Did you mean 'seed'" in collection.python("-m", "papermill", *arguments, fails=True)
+
+
+def test_notebooks_that_fail_exit_or_die_say_so_and_leave_the_figures(built, collection):
+    collection.write_notebook("fig01_mean", "1 / 0")
+    collection.write_notebook("fig02_exits", "import sys; sys.exit(0)")
+    collection.write_notebook("fig03_dies", "import os; os.kill(os.getpid(), 9)")
+    said = collection.snakemake("all", "--keep-going", fails=True)
+    assert "fig01_mean.ipynb failed in cell In [3]:\n    1 / 0\nZeroDivisionError" in said
+    assert "The executed copy is results/work/standard/toy/fig01_mean.ipynb" in said
+    assert (collection / "results/work/standard/toy/fig01_mean.ipynb").exists()
+    assert "fig02_exits.ipynb exited early in cell In [3]" in said
+    assert "fig03_dies.ipynb lost its kernel" in said
+    assert collection.files() == built.files()
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_run_resumes_and_keeps_what_it_finished(built, collection, stop):
+    shutil.rmtree(collection / "results")
+    (collection / "simulated").unlink()
+    process = collection.start("-m", "snakemake", "all", "-c1", TOY_ENDLESS="500")
+    try:
+        while not (collection / "endless").exists():
+            assert process.poll() is None, process.communicate()[0]
+            time.sleep(0.1)
+        if stop == signal.SIGKILL:
+            assert "Another snakemake is running" in collection.snakemake("all", fails=True)
+        os.killpg(process.pid, stop)
+        process.communicate(timeout=120)
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+    assert process.returncode
+    assert collection.files() == built.files()
+    collection.snakemake("all")
+    assert collection.simulated() == [500, 500, 1000]
+    assert collection.files() == built.files()
+
+
+def test_a_full_disk_leaves_the_published_figure_whole(built, collection):
+    fill = "import resource, runpy; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000));"
+    step = "runpy.run_module('qcore.pipeline', run_name='__main__')"
+    files = "figures/toy", "results/work/standard/toy/fig01_mean.png"
+    said = collection.python("-c", fill + step, "publish", *files, fails=True)
+    assert "Cannot write figures/toy/fig01_mean.png" in said
+    assert collection.files() == built.files()
+
+
+COMPILE = "from qcore import toy; print(toy.run(3, 1).value > 5)"
+
+
+def test_eight_jobs_start_at_once_on_a_cold_cache(collection, tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    processes = [collection.start("-c", COMPILE, **cache) for _ in range(8)]
+    assert [process.communicate(timeout=300)[0] for process in processes] == ["True\n"] * 8
+    hits = "; print(len(toy._shift.stats.cache_hits))"
+    assert collection.python("-c", COMPILE + hits, **cache) == "True\n1\n"
+
+
+def test_kernels_run_where_no_cache_can_be_written(collection):
+    # A file in place of each folder stops the superuser too.
+    shutil.rmtree(blocked := collection / "qcore/__pycache__")
+    blocked.touch()
+    places = {name: str(blocked / "in") for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME")}
+    assert collection.python("-c", COMPILE, **places) == "True\n"

@@ -1,0 +1,87 @@
+import resource
+
+import numpy as np
+import pytest
+
+from qcore import packet
+from qcore.pipeline import _parameters, store
+from qcore.pipeline.store import Job
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def job(load=0.5, horizon=1000, seed=1):
+    return Job(packet.simulate, packet.array(3, load=load), horizon, seed=seed)
+
+
+def test_a_stored_result_equals_the_direct_one_and_is_computed_once(tmp_path):
+    direct = packet.simulate(packet.array(3, load=0.5), 1000, seed=1)
+    job().result()
+    (path,) = tmp_path.glob("results/raw/*.npz")
+    before = path.stat().st_ino, path.stat().st_mtime_ns
+    assert (job().result().link_queues.samples == direct.link_queues.samples).all()
+    assert (path.stat().st_ino, path.stat().st_mtime_ns) == before
+
+
+def test_the_key_follows_every_argument_and_not_its_spelling():
+    assert job(horizon=1e3).key == job().key
+    assert len({one.key for one in (job(), job(load=0.6), job(horizon=999), job(seed=2))}) == 4
+
+
+@pytest.mark.parametrize("damage", ["empty", "truncated", "flipped"])
+def test_a_damaged_result_is_computed_again(tmp_path, damage):
+    right = job().result().link_rates.samples
+    (path,) = tmp_path.glob("results/raw/*.npz")
+    content = path.read_bytes()
+    at = content.index(right.tobytes()) + 7
+    flipped = content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :]
+    path.write_bytes({"empty": b"", "truncated": content[:-30], "flipped": flipped}[damage])
+    with pytest.raises(ValueError, match="damaged"):
+        store.read(path)
+    assert (job().result().link_rates.samples == right).all()
+    assert (store.read(path)["result.link_rates.samples"] == right).all()
+
+
+def test_a_full_disk_leaves_no_result_that_looks_finished(tmp_path):
+    job(seed=2).result()  # compiling writes files too
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    before = set(tmp_path.glob("results/raw/*"))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2000, limits[1]))
+    try:
+        with pytest.raises(OSError, match=r"Cannot write .*simulate-"):
+            job().result()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert set(tmp_path.glob("results/raw/*")) == before
+
+
+def test_format_1_opens_and_a_later_format_is_named():
+    np.savez("one.npz", header='{"format": 1}', **{"result.delay.samples": [1.0, 2.0]})
+    assert store.read("one.npz")["result.delay.samples"].tolist() == [1, 2]
+    np.savez("later.npz", header='{"format": 99}')
+    with pytest.raises(ValueError, match="format 99"):
+        store.read("later.npz")
+
+
+@pytest.mark.parametrize(
+    ("default", "given", "meant"),
+    [
+        (1000, "1e6", 1_000_000),
+        ([5], "[5, 10]", [5, 10]),
+        ([5], 7, [7]),
+        ([0.5], "0.2,0.9", [0.2, 0.9]),
+        (["cmu"], "ppo", ["ppo"]),
+        ([1e-3], ["1e-5"], [1e-5]),
+    ],
+)
+def test_command_line_spellings_are_understood(default, given, meant):
+    defaults = {"scale": "smoke", "seed": 1, "out_dir": None, "value": default}
+    assert repr(_parameters.resolve(defaults, {"value": given})["value"]) == repr(meant)
+
+
+def test_a_derived_parameter_is_refused_since_it_would_go_stale():
+    with pytest.raises(ValueError, match="plain values"):
+        _parameters.declared("scale = 'smoke'\nseed = 1\nout_dir = None\ntwice = 2 * seed")

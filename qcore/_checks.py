@@ -48,13 +48,14 @@ def integer(name: str, value: Any, *, at_least: float = 0, at_most: float = math
 
 
 def array(
-    name: str, values: ArrayLike, shape: tuple[int | None, ...], **limits: float
+    name: str, values: ArrayLike, shape: tuple[int | None, ...] | None, **limits: float
 ) -> np.ndarray:
-    """A new array of finite floats. None in `shape` allows any length; a scalar fills a shape."""
+    """A new array of finite floats. None allows any length, or any shape. A scalar fills one."""
     try:
         result = np.array(values, dtype=float, order="C")
     except (OverflowError, TypeError, ValueError):
         raise TypeError(f"{name} must be an array of numbers, not {values!r}") from None
+    shape = result.shape if shape is None else shape
     if result.ndim == 0 and None not in shape:
         result = np.full(shape, result)  # type: ignore[type-var]
     if result.size == 0:

@@ -28,8 +28,10 @@ class Estimate:
     __array_ufunc__ = None  # so that `array * estimate` comes here
 
     def __post_init__(self) -> None:
-        shape = (None,) * max(1, np.ndim(self.samples))
-        _checks.freeze(self, samples=_checks.array("samples", self.samples, shape))
+        samples = _checks.array("samples", self.samples, None)
+        if samples.ndim == 0:
+            raise ValueError(f"samples must be an array, not the one number {samples}")
+        _checks.freeze(self, samples=samples)
 
     @property
     def value(self) -> Any:
@@ -100,15 +102,22 @@ class Estimate:
 
 def stack(estimates: Iterable[Estimate]) -> Estimate:
     """Several estimates as one array of them, with their samples paired."""
-    estimates = list(estimates)
+    estimates = _checked(estimates)
     _check_pairing(estimates)
     return Estimate(np.stack([estimate.samples for estimate in estimates], axis=1))
 
 
 def alike(*estimates: Estimate) -> list[Estimate]:
     """Batch-means estimates with equally many samples, made by merging neighbouring batches."""
-    count = math.gcd(*(len(estimate.samples) for estimate in estimates))
+    count = math.gcd(*(len(estimate.samples) for estimate in _checked(estimates)))
     return [Estimate(np.mean(np.split(estimate.samples, count), axis=1)) for estimate in estimates]
+
+
+def _checked(estimates: Iterable[Estimate]) -> list[Estimate]:
+    found = list(_checks.instance("estimates", estimates, Iterable))
+    if not found:
+        raise ValueError("estimates must not be empty")
+    return [_checks.instance("each of the estimates", one, Estimate) for one in found]
 
 
 def _operand(value: "Estimate | ArrayLike") -> Any:

@@ -16,6 +16,6 @@ def mg1_queue(load: ArrayLike, variability: float) -> np.ndarray:
 
     `variability` is the service time's variance over its squared mean: 0 gives M/D/1.
     """
-    rho = _checks.array("load", load, np.shape(load), at_least=0, below=1)
+    rho = _checks.array("load", load, None, at_least=0, below=1)
     spread = 1 + _checks.number("variability", variability, at_least=0)
     return rho + rho**2 * spread / (2 * (1 - rho))

@@ -12,24 +12,24 @@ from qcore.packet.network import Network
 
 def jackson_delay(network: Network) -> float:
     """The mean delay with exponential service or processor sharing: Theorem 7's upper bound."""
-    return float(formulas.mm1_queue(network.link_loads).sum() / network.total_rate)
+    return float(formulas.mm1_queue(_checked(network).link_loads).sum() / network.total_rate)
 
 
 def independent_delay(network: Network, among: ArrayLike = True) -> float:
     """The mean delay if the links `among` were independent M/G/1 queues, and the rest free."""
-    variability = network.service.variance / network.service.mean**2
+    variability = _checked(network).service.variance / network.service.mean**2
     queues = formulas.mg1_queue(network.link_loads, variability)
     return float(queues @ _mask(network, among) / network.total_rate)
 
 
 def saturated(network: Network) -> np.ndarray:
     """Which links carry the highest load."""
-    return np.isclose(network.link_loads, network.load, rtol=1e-9, atol=0)
+    return np.isclose(_checked(network).link_loads, network.load, rtol=1e-9, atol=0)
 
 
 def most_services(network: Network, among: ArrayLike = True) -> int:
     """The most links `among` that any packet crosses: d, or s for the saturated ones."""
-    _, paths = network.paths()
+    _, paths = _checked(network).paths()
     return int(np.append(_mask(network, among), 0)[paths].sum(axis=1).max())
 
 
@@ -38,7 +38,7 @@ def remaining_services(network: Network, among: ArrayLike = True) -> np.ndarray:
 
     These are d_e and s_e of Definitions 11 and 13. An unused link has 0.
     """
-    rates, paths = network.paths()
+    rates, paths = _checked(network).paths()
     counted = np.append(_mask(network, among), 0)  # the padding, -1, reads this 0
     left, totals = np.zeros(len(rates)), np.zeros(len(counted))
     for hop in paths.T[::-1]:
@@ -49,11 +49,15 @@ def remaining_services(network: Network, among: ArrayLike = True) -> np.ndarray:
 
 def optimal_speeds(network: Network, budget: float, prices: ArrayLike = 1.0) -> np.ndarray:
     """The speeds that minimise `jackson_delay` at a cost of Σ price · speed (Theorem 15)."""
-    prices = _checks.array("prices", prices, (len(network.links),), above=0)
+    prices = _checks.array("prices", prices, (len(_checked(network).links),), above=0)
     needed = network.link_rates * network.service.mean
     spare = _checks.number("budget", budget, above=needed @ prices) - needed @ prices
     shares = np.sqrt(needed * prices)
     return needed + shares / shares.sum() * spare / prices
+
+
+def _checked(network: Network) -> Network:
+    return _checks.instance("network", network, Network)
 
 
 def _mask(network: Network, among: ArrayLike) -> np.ndarray:

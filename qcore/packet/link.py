@@ -43,7 +43,7 @@ def sensitivity(
     `estimator` is one of those that `Gallager` takes. With one seed, all see the same packets.
     """
     load = _positive("service", service).mean / _positive("gaps", gaps).mean
-    _checks.number("the load, service.mean / gaps.mean,", load, at_most=0.9999)
+    _checks.number("the load, service.mean / gaps.mean,", load, at_most=0.999)
     kind = ESTIMATORS.index(_checks.choice("estimator", estimator, ESTIMATORS))
     packets = _checks.integer("packets", packets, at_least=2, at_most=1e7)
     shape = (

@@ -127,7 +127,8 @@ class Network:
 
 
 def _positive(name: str, law: Distribution) -> Distribution:
-    _checks.number(f"{name}.mean", _checks.instance(name, law, Distribution).mean, above=0)
+    mean = _checks.instance(name, law, Distribution).mean
+    _checks.number(f"{name}.mean", mean, above=1e-100, below=1e100)  # its square must be a float
     return law
 
 

@@ -39,7 +39,9 @@ def python(root, tmp_path_factory):
 def folder(python, tmp_path_factory):
     folder = tmp_path_factory.mktemp("work") / "ma thèse"
     call(python.with_name("qcore"), "init", folder, cwd=folder.parent)
-    call(python, "-m", "snakemake", "all", "--quiet", "all", "--config", "scale=smoke", cwd=folder)
+    call(
+        python, "-m", "snakemake", "all", "--quiet", "rules", "--config", "scale=smoke", cwd=folder
+    )
     return folder
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from qcore import _checks, packet
 from qcore.distributions import Discrete, Distribution, Exponential, Uniform
-from qcore.estimates import Estimate, stack
+from qcore.estimates import Estimate
 from qcore.packet import _shares
 from qcore.packet._update import Observation
 from qcore.pipeline.scales import by_scale
@@ -234,15 +234,35 @@ class Reading(packet.Gallager):
         return seen
 
 
-def step_scan(
+def step_limit(
     network: packet.Network,
-    policies: Sequence[packet.Gallager],
+    policy: packet.Gallager,
     *,
     iterations: int,
     replications: int,
+    halvings: int,
     seed: int,
 ) -> Estimate:
-    """Each policy's late delay. Runs start at the M/M/1 optimum, so slowness is not blamed."""
+    """log10 of the step at which the late delay first rises 10% above its lowest.
+
+    In each replication the step grows from the policy's own, half a decade at a time and for eight
+    decades at most, and then the last interval is halved. Runs start at the M/M/1 optimum, so
+    that a small step is not blamed for being slow.
+    """
     best = packet.jackson_optimum(network).routing
-    size: dict[str, Any] = {"iterations": iterations, "replications": replications, "seed": seed}
-    return stack(late_delay(packet.adapt(network, one, start=best, **size)) for one in policies)
+
+    def delay(power: float, replication: int) -> float:
+        size: dict[str, Any] = {"iterations": iterations, "seed": stream(seed, replication)}
+        tried = replace(policy, step_size=10**power)
+        return late_delay(packet.adapt(network, tried, start=best, replications=1, **size)).value
+
+    limits = np.full(replications, np.log10(policy.step_size))
+    for run in range(replications):
+        lowest = delay(limits[run], run)
+        for _ in range(16):
+            if (found := delay(limits[run] + 0.5, run)) > NEAR * lowest:
+                break
+            limits[run], lowest = limits[run] + 0.5, min(lowest, found)
+        for width in 0.25 / 2 ** np.arange(halvings):
+            limits[run] += width * (delay(limits[run] + width, run) <= NEAR * lowest)
+    return Estimate(limits + 0.25 / 2**halvings)

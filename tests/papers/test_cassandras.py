@@ -21,11 +21,10 @@ def test_the_best_fixed_routing_has_the_known_delay(network, known):
     assert paper.best_delay(network, 30_000, seed=1).value == pytest.approx(known, rel=0.007)
 
 
-def test_a_scan_tells_a_stable_step_from_an_unstable_one():
-    policies = [packet.Gallager(step, 2000) for step in (1e-3, 1e-2)]
-    delays = paper.step_scan(paper.network(2), policies, iterations=40, replications=2, seed=1)
-    assert delays.value[0] == pytest.approx(18.07, rel=0.02)
-    assert delays.value[1] > 25
+def test_example_2_turns_unstable_near_the_known_step():
+    size = {"iterations": 40, "replications": 2, "halvings": 4, "seed": 1}
+    limit = paper.step_limit(paper.network(2), packet.Gallager(1e-4, 5000), **size)
+    assert 10**limit.value == pytest.approx(4e-3, rel=0.3)
 
 
 @pytest.mark.parametrize("reading", paper.READINGS)

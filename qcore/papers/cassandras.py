@@ -5,7 +5,7 @@ The report counts nodes from 1, and so does everything written out here. Example
 seconds, and Examples 4 to 6 in milliseconds and bits.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 

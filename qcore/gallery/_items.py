@@ -17,7 +17,7 @@ class Paper:
         entry = re.search(rf"(?ms)^@\w+\{{{re.escape(name)},(.*?)^\}}", text)
         fields = dict(re.findall(r"(\w+)\s*=\s*\{(.*)\}", entry[1] if entry else ""))
         *others, last = [one.partition(",")[0] for one in fields.get("author", name).split(" and ")]
-        self.name = name
+        self.name, self.place = name, entry.start() if entry else len(text)
         self.authors = f"{', '.join(others)} and {last}" if others else last
         self.title = re.sub(r"[{}]", "", fields.get("title", name))
 

@@ -99,6 +99,8 @@ def _scorecard(items: list[Finished], page: Path) -> str:
     for _, group in itertools.groupby(items, lambda item: item.paper.name):
         first, *_ = some = list(group)
         address = link(first.path.with_name("README.md"), page)
+        if page.suffix == ".ipynb":  # JupyterLab names a heading's anchor after its text
+            address = "#" + f"{first.paper.authors}: {first.paper.title}".replace(" ", "-")
         rows.append(row(f"[{first.paper.authors}]({address}): {first.paper.title}", some))
     return (
         "| Paper | Items | Reproduced | Not reproduced | Inconclusive | From reduced runs "

@@ -30,9 +30,10 @@ class Plan:
     def __init__(self, config: Mapping[str, Any], exclusive: bool = False) -> None:
         paths = Path("notebooks").glob("[!.]*/[!.]*.ipynb")
         found = [Notebook(path) for path in paths if path.parent.name != "your_network"]
-        found.sort(key=lambda notebook: (notebook.paper, "/extra_" in notebook.name, notebook.name))
+        names = {notebook.paper for notebook in found}
+        self.papers = sorted(names, key=lambda name: (Paper(name).place, name))
+        found.sort(key=lambda one: (self.papers.index(one.paper), "/extra_" in one.name, one.name))
         self.notebooks = {notebook.name: notebook for notebook in found}
-        self.papers = sorted({notebook.paper for notebook in found})
         known = {name for notebook in found for name in notebook.defaults} - {"out_dir"}
         for key in config:
             _checks.choice("config key", key, sorted(known))
@@ -110,8 +111,11 @@ class Plan:
                 _files.write(job_file(job.key), pickle.dumps(job))
             keys = [job.key for job in jobs]
             _files.write(path, json.dumps({**recipe, "jobs": keys}, indent=1))
-        # Grids are declared from small to large. Starting from the end leaves no core idle.
-        self.priorities.update({key: 100 * rank // len(keys) for rank, key in enumerate(keys, 1)})
+        # The slow paper comes last. Grids are declared from small to large, and starting each from
+        # its end leaves no core idle.
+        base = -100 * self.papers.index(notebook.paper)
+        for rank, key in enumerate(keys):
+            self.priorities[key] = base + 100 * rank // len(keys)
         if notebook.has_short_jobs or recipe["parameters"]["scale"] != "full":
             self.short.update(keys)
         return [str(path), *(f"results/raw/{key}.npz" for key in keys)]

@@ -1,0 +1,120 @@
+"""A stream of draws for each clock, so that every policy meets the same jobs.
+
+Draw k of a stream depends on the seed, the replication, the clock and k, and on nothing else.
+"""
+
+import ctypes
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qcore._jit import inline, kernel
+from qcore.distributions import _draw
+from qcore.multiclass.sources import ORDERS, Source, Trace, Varying
+
+EXHAUSTED = -np.inf  # a clock past the end of its trace: it fires first, and is caught then
+_BLOCK = 32
+_RECORDED, _CYCLED, _RESAMPLED, _LAW, _NEVER = range(5)
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+# `start` to `stop` in `values` is a law or a trace; `stop` to `end` are (time, factor) pairs.
+_STREAM = np.dtype(
+    [(name, "u8") for name in ("kind", "start", "stop", "end", "key", "taken")] + [("last", "f8")]
+)
+
+
+class Draws(NamedTuple):
+    streams: np.ndarray
+    values: np.ndarray
+    blocks: np.ndarray  # the draws at hand, a row for each stream
+    words: np.ndarray  # a view of the generator's state
+
+
+def prepare(sources: Sequence[Source | None]) -> tuple[Draws, np.random.Generator]:
+    """The streams, and the one generator that they take turns to use."""
+    streams, pieces, size = np.zeros(len(sources), _STREAM), [], 0
+    for index, source in enumerate(sources):
+        profile = np.empty(0)
+        if isinstance(source, Varying):
+            profile = np.column_stack([source.times, source.factors]).ravel()
+            source = source.source
+        if isinstance(source, Trace):
+            kind, values = ORDERS.index(source.order), source.values
+        else:
+            kind, values = (_NEVER, np.empty(0)) if source is None else (_LAW, source._law())
+        stop = size + len(values)
+        streams[index] = kind, size, stop, stop + len(profile), 0, 0, 0
+        size = stop + len(profile)
+        pieces += [values, profile]
+    rng = np.random.Generator(np.random.SFC64(0))
+    # A kernel cannot take a list of generators, so it writes each stream's state into this one.
+    state = (ctypes.c_uint64 * 4).from_address(rng.bit_generator.ctypes.state_address)
+    words = np.ctypeslib.as_array(state)
+    return Draws(streams, np.concatenate(pieces), np.zeros((len(sources), _BLOCK)), words), rng
+
+
+@inline
+def scramble(key: Any, index: Any) -> Any:
+    """Output number `index` of the SplitMix64 generator that starts from `key`."""
+    word = np.uint64(key) + (np.uint64(index) + np.uint64(1)) * _GOLDEN
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@inline
+def uniform(key: Any, index: Any) -> float:
+    return np.int64(scramble(key, index) >> np.uint64(11)) * 2.0**-53
+
+
+@inline
+def take(draws: Draws, clock: Any, rng: np.random.Generator) -> float:
+    """The stream's next draw."""
+    stream = draws.streams[clock]
+    place = stream.taken % np.uint64(_BLOCK)
+    if place == 0:
+        _refill(stream, draws.values, draws.blocks[clock], draws.words, rng)
+    stream.taken += np.uint64(1)
+    stream.last = draws.blocks[clock, place]
+    return stream.last
+
+
+@kernel
+def _refill(stream: Any, values: Any, block: Any, words: Any, rng: np.random.Generator) -> None:
+    own, taken = values[stream.start : stream.stop], np.int64(stream.taken)
+    if stream.kind == _LAW:
+        for word in range(4):
+            words[word] = scramble(stream.key, taken + word)
+        for place in range(_BLOCK):
+            block[place] = _draw(own, rng)
+        return
+    for place in range(_BLOCK):
+        at = taken + place
+        if stream.kind == _NEVER:
+            block[place] = np.inf
+        elif stream.kind == _RECORDED:
+            block[place] = own[at] if at < len(own) else EXHAUSTED
+        elif stream.kind == _CYCLED:
+            block[place] = own[(int(uniform(stream.key, 0) * len(own)) + at) % len(own)]
+        else:
+            block[place] = own[int(uniform(stream.key, at) * len(own))]
+
+
+@kernel
+def retimed(stream: Any, values: np.ndarray, now: float, arrival: bool) -> float:
+    """The stream's last draw, at the rate that varies from `now` on."""
+    profile, left = values[stream.stop : stream.end], stream.last
+    piece, beyond = 0, len(profile) // 2
+    while piece < beyond:
+        middle = (piece + beyond) // 2
+        if profile[2 * middle] <= now:
+            piece = middle + 1
+        else:
+            beyond = middle
+    factor, time = profile[2 * piece - 1] if piece else 1.0, now
+    while arrival and 2 * piece < len(profile) and left >= factor * (profile[2 * piece] - time):
+        left -= factor * (profile[2 * piece] - time)
+        time, factor = profile[2 * piece], profile[2 * piece + 1]
+        piece += 1
+    return time - now + left / factor

@@ -1,0 +1,81 @@
+"""What PATHWISE training and PPO have in common."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qcore import _checks
+from qcore.estimates import Estimate, stack
+from qcore.multiclass.network import Network
+from qcore.multiclass.neural import Neural
+from qcore.multiclass.simulation import average_cost
+from qcore.streams import stream
+
+_REPLICATIONS = 4
+
+
+@dataclass(frozen=True)
+class Training:
+    """A trained policy, and how it came about. Judge it on a seed of your own.
+
+    Attributes:
+        policy: the checkpoint with the lowest validation cost.
+        costs: the average cost on each episode's own trajectories.
+        gradient_norms: each episode's, before clipping. One that is not finite was not applied.
+        checkpoints: the numbers of episodes after which the policy was validated.
+        validation: the checkpoints' costs, on common random numbers that training never saw.
+    """
+
+    policy: Neural
+    costs: np.ndarray
+    gradient_norms: np.ndarray
+    checkpoints: np.ndarray
+    validation: Estimate
+
+
+def check_sizes(recipe: Any) -> None:
+    """Check the counts that every recipe has."""
+    limits = {"episodes": 1e6, "events": 1e8, "checkpoints": 1e4, "validation_events": 1e10}
+    for name, most in limits.items():
+        count = _checks.integer(name, getattr(recipe, name), at_least=1, at_most=most)
+        _checks.freeze(recipe, **{name: count})
+
+
+class Selection:
+    """Validates the policy at evenly spaced episodes, and keeps the best."""
+
+    def __init__(self, network: Network, recipe: Any, seed: int) -> None:
+        marks = np.linspace(0, recipe.episodes, recipe.checkpoints + 1)[1:]
+        self.due = np.unique(np.ceil(marks)).astype(int)
+        self._network, self._seed = network, stream(seed, "validation")
+        self._events = max(1, recipe.validation_events // _REPLICATIONS)
+        self._costs: list[Estimate] = []
+
+    def offer(self, policy: Neural) -> None:
+        cost = average_cost(
+            self._network, policy, events=self._events, replications=_REPLICATIONS, seed=self._seed
+        )
+        if all(cost.value <= earlier.value for earlier in self._costs):
+            self._best = policy
+        self._costs.append(cost)
+
+    def result(self, costs: np.ndarray, norms: np.ndarray) -> Training:
+        return Training(self._best, costs, norms, self.due, stack(self._costs))
+
+
+class Adam:
+    """Kingma and Ba's optimiser."""
+
+    def __init__(self, momenta: tuple[float, float] = (0.9, 0.999)) -> None:
+        self._momenta, self._steps = momenta, 0
+        self._mean: np.ndarray | float = 0.0
+        self._square: np.ndarray | float = 0.0
+
+    def direction(self, gradient: np.ndarray) -> np.ndarray:
+        """What to subtract from the parameters, times the step size."""
+        (first, second), self._steps = self._momenta, self._steps + 1
+        self._mean = first * self._mean + (1 - first) * gradient
+        self._square = second * self._square + (1 - second) * gradient * gradient
+        spread = np.sqrt(self._square / (1 - second**self._steps))
+        return self._mean / (1 - first**self._steps) / (spread + 1e-8)

@@ -1,0 +1,200 @@
+"""Exact answers for small exponential networks, to hold the simulator against."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qcore import _checks
+from qcore._jit import inline, kernel
+from qcore.distributions import Exponential
+from qcore.multiclass._calls import AS_PRINTED, WORK_CONSERVING, Program, call_pull, call_scores
+from qcore.multiclass.network import Network
+from qcore.multiclass.policies import Priority, SoftPolicy, check_criss_cross
+
+__all__ = ["ExactGradient", "buffer_cost", "criss_cross_gradient", "priority_cost"]
+
+_SIDE, _MAX_STATES = 512, 7 * 10**6
+_MOVES = np.array([[1, 0, 0], [0, 0, 1], [-1, 1, 0], [0, -1, 0], [0, 0, -1]])
+
+
+def check_markovian(network: Network) -> None:
+    sources = *_checks.instance("network", network, Network).arrivals, *network.services
+    if not all(source is None or isinstance(source, Exponential) for source in sources):
+        raise ValueError("An exact answer needs exponential arrivals and services")
+    if any(size is not None for size in network.buffers):
+        raise ValueError("This exact answer needs a network without buffers")
+
+
+def priority_cost(network: Network, order: ArrayLike) -> float:
+    """The long-run cost of one server under preemptive priority, the most urgent class first."""
+    check_markovian(network)
+    if np.ptp(network.servers) or any(to is not None for to in network.next_class):
+        raise ValueError("This needs a single server, which every job visits once")
+    _checks.number("the load", network.loads.max(), below=1)
+    ranked = Priority(_checks.array("order", order, (network.classes,))).order
+    rates, means = network.arrival_rates[ranked], 1 / network.service_rates[ranked]
+    free = 1 - np.cumsum(rates * means)
+    delays = (means + np.cumsum(rates * means**2) / free) / np.append(1, free[:-1])
+    return float(network.holding_costs[ranked] @ (rates * delays))
+
+
+def buffer_cost(network: Network) -> float:
+    """The long-run holding and overflow cost of an M/M/1/L queue."""
+    sources = *_checks.instance("network", network, Network).arrivals, *network.services
+    if len(sources) != 2 or not all(isinstance(source, Exponential) for source in sources):
+        raise ValueError("This needs one class, with exponential arrivals and services")
+    jobs = np.arange(1 + _checks.integer("the buffer", network.buffers[0], at_most=1e7))
+    logs = jobs * np.log(network.loads.max())
+    chances = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
+    overflow = network.overflow_costs[0] * network.arrival_rates[0] * chances[-1]
+    return float(network.holding_costs[0] * (chances @ jobs) + overflow)
+
+
+@dataclass(frozen=True)
+class ExactGradient:
+    """The expected total cost J, its gradient by θ, and the chance of the paths left out."""
+
+    cost: float
+    theta: np.ndarray
+    neglected: float
+
+
+class _Chain(NamedTuple):
+    """The states met so far. A chance comes with its three derivatives, as a row of four."""
+
+    counters: np.ndarray  # the number of states, and the first that has any mass
+    numbers: np.ndarray  # by queue lengths. State 0 collects what leaves the table.
+    queues: np.ndarray
+    targets: np.ndarray  # where each of the five events leads
+    chances: np.ndarray  # of the five events, and then the step's mean cost
+    scratch: np.ndarray
+
+
+def criss_cross_gradient(
+    network: Network, policy: SoftPolicy, *, events: int, cutoff: float = 1e-9
+) -> ExactGradient:
+    """What `reinforce` estimates, for a policy with three parameters on criss-cross.
+
+    The distribution of the queues and its derivatives are carried from event to event, from an
+    empty start. A state is dropped whenever its chance is below `cutoff`.
+    """
+    check_criss_cross(network)
+    check_markovian(network)
+    if network.arrivals[1] is not None:
+        raise ValueError("Class 1 of criss-cross has no arrivals from outside")
+    if not isinstance(policy, SoftPolicy) or len(policy.theta) != 3:
+        raise TypeError(f"policy must be a soft policy with three parameters, not {policy!r}")
+    cutoff = _checks.number("cutoff", cutoff, at_least=1e-15, at_most=1e-3)
+    events = _checks.integer("events", events, at_least=1, at_most=10**4)
+    program, room = policy._program(network, learning=True), min(_MAX_STATES, (events + 2) ** 3)
+    # Pages of zeros take no memory until they are written.
+    chain = _Chain(
+        np.array([2, 1]),
+        np.zeros((min(_SIDE, events + 2),) * 3, np.uint32),
+        np.zeros((room, 3), np.int16),
+        np.zeros((room, 5), np.uint32),
+        np.zeros((room, 6, 4), np.float32),
+        np.zeros((8, 3)),
+    )
+    masses, following, total = np.zeros((room, 4)), np.zeros((room, 4)), np.zeros(4)
+    chain.numbers[0, 0, 0] = masses[1, 0] = 1
+    rates = np.concatenate(
+        [network.arrival_rates[::2], network.service_rates, network.holding_costs]
+    )
+    for _ in range(events):
+        _step(chain, program, rates, masses, following, total, cutoff)
+        masses, following = following, masses
+    if not np.isfinite(total).all():
+        raise FloatingPointError("The policy gave a score that is not finite")
+    neglected = 1 - masses[1 : chain.counters[0], 0].sum()
+    return ExactGradient(float(total[0]), total[1:], max(float(neglected), 0.0))
+
+
+@kernel
+def _step(
+    chain: _Chain, program: Program, rates: Any, masses: Any, out: Any, total: Any, cutoff: float
+) -> None:
+    count, oldest = chain.counters[0], chain.counters[1]
+    lowest, cost, slope1, slope2, slope3 = np.uint32(count), 0.0, 0.0, 0.0, 0.0
+    for signed in range(oldest, count):
+        state = np.uint32(signed)
+        mass, by1, by2, by3 = masses[state, 0], masses[state, 1], masses[state, 2], masses[state, 3]
+        if mass == 0:
+            continue
+        masses[state, 0] = masses[state, 1] = masses[state, 2] = masses[state, 3] = 0
+        if mass < cutoff:
+            continue
+        if chain.chances[state, 0, 0] + chain.chances[state, 1, 0] == 0:  # some arrival is due
+            _expand(chain, program, rates, state)
+        for event in range(5):
+            to, row = chain.targets[state, event], chain.chances[state, event]
+            chance, one, two, three = row[0], row[1], row[2], row[3]
+            out[to, 0] += mass * chance
+            out[to, 1] += by1 * chance + mass * one
+            out[to, 2] += by2 * chance + mass * two
+            out[to, 3] += by3 * chance + mass * three
+            lowest = min(lowest, to if to else lowest)
+        row = chain.chances[state, 5]
+        cost += mass * row[0]
+        slope1 += by1 * row[0] + mass * row[1]
+        slope2 += by2 * row[0] + mass * row[2]
+        slope3 += by3 * row[0] + mass * row[3]
+    chain.counters[1] = lowest
+    total[0] += cost
+    total[1] += slope1
+    total[2] += slope2
+    total[3] += slope3
+
+
+@kernel
+def _expand(chain: _Chain, program: Program, rates: np.ndarray, state: Any) -> None:
+    """Work out where a state leads, by going through each pair of picks of the two servers."""
+    queues, scores, shares = chain.scratch[0], chain.scratch[1], chain.scratch[2]
+    slopes, ignored, d_theta = chain.scratch[3], chain.scratch[4], chain.scratch[5]
+    level, nothing = 0.0, ignored[:0]
+    for j in range(3):
+        queues[j] = chain.queues[state, j]
+        level += rates[5 + j] * queues[j]
+    for event in range(5):
+        chain.targets[state, event] = _number(chain, state, event)
+    call_scores(program.scores, (queues, 0.0, program.constants, nothing, scores))
+    for j in range(3):
+        others = (1.0 + (j == 1)) * np.exp(-scores[j]) if program.form == AS_PRINTED else 0.0
+        if j != 1 and (program.form != WORK_CONSERVING or queues[2 - j]):
+            others += np.exp(scores[2 - j] - scores[j])
+        shares[j] = 1 / (1 + others) if program.form != WORK_CONSERVING or queues[j] else 0.0
+    for first in (0, 2, -1):  # -1 wastes the server
+        for second in (1, -1):
+            chance = shares[first] if first >= 0 else 1 - shares[0] - shares[2]
+            chance *= shares[1] if second >= 0 else 1 - shares[1]
+            speed = rates[0] + rates[1]
+            for j in range(3):
+                slopes[j], d_theta[j] = (j in (first, second)) - shares[j], 0.0
+                speed += rates[2 + j] * (j in (first, second) and queues[j] > 0)
+            call_pull(program.pull, (queues, program.constants, nothing, slopes, ignored, d_theta))
+            for event in range(6):
+                j, row = event - 2, chain.chances[state, event]
+                if event < 2 or event == 5 or (j in (first, second) and queues[j] > 0):
+                    part = chance * (level if event == 5 else rates[event]) / speed
+                    row[0] += part
+                    for parameter in range(3):
+                        row[1 + parameter] += part * d_theta[parameter]
+
+
+@inline
+def _number(chain: _Chain, state: int, event: int) -> int:
+    """The number of the state that an event leads to, which is given out if it is new."""
+    x0 = chain.queues[state, 0] + _MOVES[event, 0]
+    x1 = chain.queues[state, 1] + _MOVES[event, 1]
+    x2 = chain.queues[state, 2] + _MOVES[event, 2]
+    if min(x0, x1, x2) < 0:
+        return state  # it cannot happen, and has no chance
+    if max(x0, x1, x2) >= len(chain.numbers):
+        return 0
+    new = chain.counters[0]
+    if chain.numbers[x0, x1, x2] == 0 and new < len(chain.queues):
+        chain.numbers[x0, x1, x2], chain.counters[0] = new, new + 1
+        chain.queues[new, 0], chain.queues[new, 1], chain.queues[new, 2] = x0, x1, x2
+    return chain.numbers[x0, x1, x2]

@@ -1,0 +1,63 @@
+"""Sources of gaps and service times other than a fixed distribution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qcore import _checks
+from qcore.distributions import Distribution
+
+ORDERS = ("recorded", "cycled", "resampled")
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Recorded gaps between arrivals, or recorded service times.
+
+    Attributes:
+        order: "recorded" plays the values once, and a run that needs more is refused. "cycled"
+            starts each replication at a random place and wraps around. "resampled" draws them
+            independently.
+        mean: the mean from which policies take a rate. By default, that of the values.
+    """
+
+    values: np.ndarray
+    order: str = "recorded"
+    mean: float = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        values = _checks.array("values", self.values, (None,), at_least=0, at_most=1e100)
+        _checks.choice("order", self.order, ORDERS)
+        mean = values.mean() if self.mean is None else self.mean
+        _checks.freeze(self, values=values, mean=_checks.number("a trace's mean", mean, above=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Varying:
+    """A source whose rate is multiplied by `factors[i]` from `times[i]` on, and by 1 before.
+
+    Arrivals follow the changed clock exactly, so exponential gaps give a non-homogeneous Poisson
+    process. A service time takes the factor in force when its job reaches the head of the queue.
+    `mean` is that of the unchanged source.
+    """
+
+    source: Distribution | Trace
+    times: np.ndarray
+    factors: np.ndarray
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.source, Distribution | Trace):
+            raise TypeError(f"source must be a Distribution or a Trace, not {self.source!r}")
+        times = _checks.array("times", self.times, (None,), at_least=0)
+        if (np.diff(times) <= 0).any():
+            raise ValueError(f"times must rise, not {times}")
+        factors = _checks.array("factors", self.factors, times.shape, at_least=0, at_most=1e12)
+        _checks.number("the last factor", factors[-1], at_least=1e-12)
+        _checks.freeze(self, times=times, factors=factors)
+
+    @property
+    def mean(self) -> float:
+        return self.source.mean
+
+
+Source = Distribution | Trace | Varying

@@ -1,0 +1,62 @@
+"""The networks of Che, Dong and Namkoong, with the rates of the authors' code."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qcore import _checks
+from qcore.distributions import Distribution, Exponential, Hyperexponential
+from qcore.multiclass.network import MAX_CLASSES, Network
+
+_NOISES = ("exponential", "hyperexponential")
+
+
+def single_server(arrival_rates: ArrayLike, service_rates: ArrayLike) -> Network:
+    """Exponential classes that share one server. Two numbers give the M/M/1 queue."""
+    listed = [arrival_rates] if np.isscalar(arrival_rates) else arrival_rates
+    arrivals = _checks.array("arrival_rates", listed, (None,), at_least=0)  # type: ignore[arg-type]
+    services = _checks.array("service_rates", service_rates, arrivals.shape, above=0)
+    return Network(
+        [Exponential(1 / rate) if rate else None for rate in arrivals.tolist()],
+        [Exponential(1 / rate) for rate in services.tolist()],
+        servers=[0] * len(arrivals),
+    )
+
+
+def criss_cross(
+    load: float = 0.9, *, middle_service_rate: float = 1, noise: str = "exponential"
+) -> Network:
+    """Classes 0 and 2 arrive at rate `load`, and share a server of rate 2. Class 0 feeds class 1.
+
+    "hyperexponential" noise changes the arrivals alone.
+    """
+    gaps = _law(1 / _checks.number("load", load, above=0), noise)
+    middle = _checks.number("middle_service_rate", middle_service_rate, above=0)
+    services = [Exponential(0.5), Exponential(1 / middle), Exponential(0.5)]
+    return Network([gaps, None, gaps], services, servers=[0, 1, 0], next_class=[1, None, None])
+
+
+def reentrant(
+    classes: int = 6, load: float = 0.9, *, family: int = 1, noise: str = "exponential"
+) -> Network:
+    """A line of servers with three classes each, whose jobs come back to the first server.
+
+    Family 1 has two routes, which pass along the line twice and once. Family 2 has one, which
+    passes three times. "hyperexponential" noise changes both arrivals and services.
+    """
+    count = _checks.integer("classes", classes, at_least=3, at_most=MAX_CLASSES)
+    if count % 3:
+        raise ValueError(f"classes must be a multiple of 3, not {count}")
+    one = _checks.integer("family", family, at_least=1, at_most=2) == 1
+    gaps = _law(14 / _checks.number("load", load, above=0), noise)
+    return Network(
+        [gaps, None, gaps if one else None] + [None] * (count - 3),
+        [_law((8, 2, 4, 6, 7, 1)[index % 6], noise) for index in range(count)],
+        servers=np.arange(count) // 3,
+        next_class=[*range(3, count), 1, None if one else 2, None],
+    )
+
+
+def _law(mean: float, noise: str) -> Distribution:
+    if _checks.choice("noise", noise, _NOISES) == "exponential":
+        return Exponential(mean)
+    return Hyperexponential([1.8 * mean, 0.2 * mean], [0.5, 0.5])

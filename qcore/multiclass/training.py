@@ -1,0 +1,126 @@
+"""Policy gradient with PATHWISE: Algorithm 1 of Che, Dong and Namkoong."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qcore import _checks
+from qcore.multiclass._engine import MAX_EVENTS, Engine
+from qcore.multiclass._learning import Adam, Selection, Training, check_sizes
+from qcore.multiclass.gradients import RULES, _backward, _smoothing
+from qcore.multiclass.network import Network
+from qcore.multiclass.neural import Neural
+from qcore.streams import stream
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to train with Adam, one trajectory a step. The defaults are ours; see `published`.
+
+    Attributes:
+        events: in each episode (N). The loss is the total cost over this number.
+        beta, rules: as for `pathwise`.
+        clip: the largest norm of a gradient.
+        hidden, inputs: the shape of a new `Neural` policy.
+        carry_over: whether an episode starts from the queues that the last one left.
+        entropy: a reward for undecided shares, in mean holding costs, which fades to nothing. It
+            keeps the softmax from settling on a static priority before it has learned more.
+        averaging: the weight of the past in a moving average of the iterates. 0 takes the last.
+        checkpoints: how many times that average is validated, on `validation_events` events.
+    """
+
+    episodes: int = 250
+    events: int = 20_000
+    beta: float = 1.0
+    rules: Sequence[str] = ("served_when_empty", "mean_rates")
+    step_size: float = 0.01
+    momenta: tuple[float, float] = (0.9, 0.99)
+    clip: float = 1.0
+    hidden: Sequence[int] = (64,)
+    inputs: str = "log"
+    carry_over: bool = True
+    entropy: float = 1.0
+    averaging: float = 0.95
+    checkpoints: int = 5
+    validation_events: int = 400_000
+
+    def __post_init__(self) -> None:
+        check_sizes(self)
+        _checks.integer("episodes × events", self.episodes * self.events, at_most=MAX_EVENTS)
+        _checks.instance("carry_over", self.carry_over, bool)
+        Neural.random(1, seed=0, hidden=self.hidden, inputs=self.inputs)
+        _checks.freeze(
+            self,
+            beta=_smoothing(self.beta, self.rules).beta,
+            rules=tuple(sorted(self.rules)),
+            step_size=_checks.number("step_size", self.step_size, above=0, at_most=1e6),
+            momenta=tuple(
+                _checks.array("momenta", self.momenta, (2,), at_least=0, below=1).tolist()
+            ),
+            clip=_checks.number("clip", self.clip, above=0, at_most=1e100),
+            hidden=tuple(map(int, self.hidden)),
+            entropy=_checks.number("entropy", self.entropy, at_least=0, at_most=1e6),
+            averaging=_checks.number("averaging", self.averaging, at_least=0, at_most=1),
+        )
+
+    @classmethod
+    def published(cls, **changes: Any) -> "Recipe":
+        """The settings of the paper's Appendix A. They see as many events as the defaults do."""
+        printed = cls(
+            episodes=100,
+            events=50_000,
+            beta=10,
+            rules=RULES,
+            step_size=5e-4,
+            momenta=(0.8, 0.9),
+            hidden=(128, 128, 128),
+            inputs="linear",
+            carry_over=False,
+            entropy=0,
+            averaging=0,
+            checkpoints=20,
+            validation_events=200_000,
+        )
+        return replace(printed, **changes)
+
+
+def train(
+    network: Network, recipe: Recipe | None = None, *, seed: int, policy: Neural | None = None
+) -> Training:
+    """Train `policy`, or a new work-conserving one.
+
+    A gradient that is not finite is never applied: its episode is skipped, with a warning.
+    """
+    classes = _checks.instance("network", network, Network).classes
+    recipe = Recipe() if recipe is None else _checks.instance("recipe", recipe, Recipe)
+    if policy is None:
+        policy = Neural.random(classes, seed=seed, hidden=recipe.hidden, inputs=recipe.inputs)
+    theta = average = _checks.instance("policy", policy, Neural).theta
+    engine = Engine(network, policy, recipe.events, "fractional", None, "everything", True)
+    smoothing, adam = _smoothing(recipe.beta, recipe.rules), Adam(recipe.momenta)
+    selection = Selection(network, recipe, seed)
+    costs, norms = np.zeros((2, recipe.episodes))
+    for episode in range(recipe.episodes):
+        engine.follow(replace(policy, theta=theta))
+        batch = engine.run(1, stream(seed, "training"), episode)
+        costs[episode] = engine.average_costs(batch)[0]
+        entropy = recipe.entropy * network.holding_costs.mean() * (1 - episode / len(costs)) ** 2
+        totals = _backward(engine, batch, smoothing._replace(entropy=float(entropy)))
+        gradient = totals.parameters[0] / recipe.events
+        norm = norms[episode] = np.sqrt(np.square(gradient).sum())
+        if np.isfinite(norm):
+            clipped = gradient * (recipe.clip / max(norm, recipe.clip))
+            theta = theta - recipe.step_size * adam.direction(clipped)
+        past = min(recipe.averaging, episode / (episode + 1))
+        average = past * average + (1 - past) * theta
+        if recipe.carry_over:
+            engine.start = batch.final[0]
+        if episode + 1 in selection.due:
+            selection.offer(replace(policy, theta=average))
+    if skipped := int((~np.isfinite(norms)).sum()):
+        message = f"The gradient was not finite in {skipped} of {len(norms)} episodes"
+        warnings.warn(f"{message}, which were skipped", RuntimeWarning, stacklevel=2)
+    return selection.result(costs, norms)

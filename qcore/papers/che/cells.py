@@ -1,0 +1,24 @@
+"""The job behind a learned policy's cell of a table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from qcore.multiclass._learning import Training
+from qcore.multiclass.network import Network
+from qcore.multiclass.simulation import Performance, simulate
+from qcore.streams import stream
+
+
+@dataclass(frozen=True)
+class Learned:
+    training: Training
+    performance: Performance
+
+
+def learn(
+    trainer: Callable[..., Training], network: Network, recipe: Any, *, seed: int, **evaluation: Any
+) -> Learned:
+    """Train, and then simulate the chosen checkpoint on `seed`, which training never sees."""
+    training = trainer(network, recipe, seed=stream(seed, "learning"))
+    return Learned(training, simulate(network, training.policy, seed=seed, **evaluation))

@@ -1,0 +1,161 @@
+"""Tables 1 to 5: what they print, and the jobs behind ours.
+
+A row is named by its noise in Table 1, and by its number of classes in the others.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from qcore import _checks
+from qcore.estimates import Estimate
+from qcore.multiclass.fluid import Fluid
+from qcore.multiclass.network import Network
+from qcore.multiclass.policies import CMu, MaxPressure, MaxWeight
+from qcore.multiclass.ppo import PPORecipe, train_ppo
+from qcore.multiclass.simulation import Performance, simulate
+from qcore.multiclass.topologies import criss_cross, reentrant
+from qcore.multiclass.training import Recipe, train
+from qcore.papers.che.cells import Learned, learn
+from qcore.pipeline.scales import by_scale
+from qcore.pipeline.store import Job
+from qcore.streams import stream
+
+Row = int | str
+
+INDEX_POLICIES = {"cmu": CMu(), "maxweight": MaxWeight(), "maxpressure": MaxPressure()}
+POLICIES = (*INDEX_POLICIES, "fluid", "ppo", "pathwise_ours", "pathwise")  # from quick to slow
+
+_PRINTED = {
+    1: """
+        exponential  17.9±0.3  17.8±0.3  19.0±0.3  18.2±2.7  15.4±0.1  15.4±0.2  15.2±0.4  17.8
+        hyperexponential  28.4±0.5  28.3±0.8  28.1±0.8  27.1±4.7  -  24.0±0.7  22.5±0.7  20.4
+    """,
+    2: """
+        6  17.4±0.4  17.5±0.4  18.8±0.5  16.8±4.3  14.1±0.2  13.6±0.4  14.9±0.5  14.3
+        9  23.3±0.6  26.1±0.5  24.2±0.6  27.7±4.4  23.3±0.3  22.6±0.4  22.0±0.6  4.3
+        12  33.0±0.8  34.0±1.0  35.1±0.9  40.6±4.8  32.2±0.6  29.7±0.4  30.7±0.7  7.0
+        15  40.2±1.3  43.6±1.1  42.2±1.3  49.8±5.1  39.3±0.6  38.7±0.4  36.2±0.8  9.9
+        18  48.5±1.0  51.0±1.4  52.4±1.6  54.5±4.2  51.4±1.0  47.5±0.5  45.7±0.7  5.7
+        21  55.2±1.1  59.5±1.6  56.0±1.6  63.7±6.7  55.1±1.8  56.3±0.8  52.8±1.2  4.3
+        24  64.9±1.4  69.4±1.6  66.6±2.2  74.0±6.7  -  65.8±0.6  60.2±0.9  6.2
+        27  71.1±1.5  77.7±1.9  72.0±2.5  83.1±7.1  -  75.8±0.7  67.7±1.3  3.0
+        30  87.7±2.5  84.5±2.1  106.8±2.5  93.6±8.0  -  83.1±0.7  77.8±1.3  7.9
+    """,
+    3: """
+        6  37.8±1.3  39.2±1.2  43.8±1.8  43.6±7.5  29.9±0.7  32.2±1.4  6.9
+        9  50.2±1.9  55.5±2.2  68.7±2.7  59.2±8.2  47.5±0.8  45.6±1.6  9.2
+        12  70.0±2.5  72.3±2.8  89.4±3.6  75.6±15.3  64.4±1.2  61.1±2.5  12.7
+        15  81.7±4.0  91.0±3.7  112.0±4.9  97.0±12.9  81.8±1.1  76.9±2.5  5.9
+        18  101.1±4.7  103.9±3.9  126.7±6.2  111.2±14.4  99.8±1.5  91.5±2.5  9.4
+        21  116.3±4.6  123.3±3.9  152.3±6.6  151.0±21.3  118.2±2.0  108.0±3.2  7.2
+    """,
+    4: """
+        6  18.8±0.5  17.4±0.4  24.5±0.7  18.6±2.8  13.7±0.2  14.7±0.6  21.9
+        9  24.2±0.6  25.8±0.7  31.5±1.0  26.7±3.7  22.1±0.3  21.6±0.6  10.7
+        12  35.1±0.9  34.0±1.1  40.3±1.4  35.7±4.6  29.9±0.5  29.8±0.7  15.1
+        15  44.8±1.3  43.8±1.5  50.1±1.6  44.0±5.3  38.0±0.5  36.2±1.0  19.2
+        18  52.4±1.6  48.7±1.3  58.2±2.1  55.2±5.8  46.8±0.5  45.6±0.8  13.0
+        21  56.0±1.6  57.5±1.8  71.3±2.9  62.2±7.5  55.5±0.6  51.4±1.1  8.2
+        24  66.6±2.2  69.0±1.7  76.0±3.0  70.8±7.7  63.2±0.7  59.8±1.4  10.2
+        27  72.0±2.5  75.9±2.1  84.9±3.2  82.9±9.6  70.3±0.9  68.4±1.6  5.0
+        30  80.6±2.7  83.8±1.9  90.6±3.2  91.2±11.3  80.4±0.8  75.5±1.8  6.3
+    """,
+    5: """
+        6  39.4±1.4  39.1±1.9  58.6±2.3  39.8±7.3  30.7±0.8  30.9±1.4  21.6
+        9  52.4±2.1  58±2.7  67.1±3.0  55.5±9.4  45.7±0.8  43.4±1.4  17.2
+        12  70.9±2.7  77.0±3.7  93.0±4.0  72.1±14.4  61.1±1.3  58.9±2.3  16.9
+        15  81.5±2.7  90.5±3.9  109.0±5.4  84.2±18.1  78.0±1.7  73.8±3.6  9.4
+        18  104.3±5.1  103.8±4.3  123.6±5.3  99.5±15.5  93.8±1.3  92.1±2.7  11.7
+        21  116.6±6.0  117.9±5.1  135.6±6.0  118.9±16.6  110.5±1.6  104.2±2.9  10.6
+    """,
+}
+
+
+def published(table: int, row: Row) -> dict[str, tuple[str, float]]:
+    """A printed row, as (value, 95% half-width) by column. Empty if the table has no such row."""
+    columns = [*INDEX_POLICIES, "fluid", *["ppo_dg"] * (table <= 2), "ppo", "pathwise", "improve"]
+    for name, *cells in map(str.split, _PRINTED[table].strip().splitlines()):
+        if name == str(row):
+            parts = zip(columns, (cell.partition("±") for cell in cells), strict=True)
+            return {
+                column: (value, float(ci or 0)) for column, (value, _, ci) in parts if value != "-"
+            }
+    return {}
+
+
+def network(table: int, row: Row) -> Network:
+    """The network of one row."""
+    if table == 1:
+        return criss_cross(noise=str(row))
+    noise = "hyperexponential" if table % 2 else "exponential"
+    return reentrant(row, family=table // 2, noise=noise)  # type: ignore[arg-type]
+
+
+def reduced(policy: str, scale: str) -> bool:
+    """Whether a column has less than the paper's sizes."""
+    return by_scale(scale, smoke=True, standard=policy in ("fluid", "ppo"), full=False)
+
+
+def jobs(
+    table: int, rows: Sequence[Row], policies: Sequence[str], scale: str, seed: int
+) -> dict[tuple[Row, str], Job]:
+    """One job for each cell, from the quickest to the slowest."""
+    chosen = sorted(
+        {_checks.choice("policy", one, POLICIES) for one in policies}, key=POLICIES.index
+    )
+    return {
+        (row, one): job(network(table, row), one, scale, seed) for one in chosen for row in rows
+    }
+
+
+def job(network: Network, policy: str, scale: str, seed: int) -> Job:
+    """One cell. A network's policies meet the same jobs in the replications that they share."""
+    sizes = evaluation(network, scale, seed) | (
+        {"replications": 4} if reduced(policy, scale) else {}
+    )
+    small: dict[str, Any] = {
+        "episodes": 2,
+        "events": 500,
+        "checkpoints": 1,
+        "validation_events": 400,
+    }
+    if policy in INDEX_POLICIES:
+        return Job(simulate, network, INDEX_POLICIES[policy], **sizes)
+    if policy == "fluid":
+        fluid = by_scale(
+            scale, smoke=Fluid(period=1000, stretch=3), standard=Fluid(stretch=1.25), full=Fluid()
+        )
+        return Job(simulate, network, fluid, **sizes)
+    if policy == "ppo":
+        events = min(50_000, 120_000 // network.classes)
+        short = PPORecipe(
+            episodes=40, events=events, actors=1, checkpoints=2, validation_events=100_000
+        )
+        ppo = by_scale(scale, smoke=PPORecipe(actors=1, **small), standard=short, full=PPORecipe())
+        return Job(learn, train_ppo, network, ppo, **sizes)
+    changes = by_scale(
+        scale, smoke=small, standard={}, full={"checkpoints": 100, "validation_events": 4_000_000}
+    )
+    recipe = Recipe.published(**changes) if policy == "pathwise" else Recipe(**changes)
+    return Job(learn, train, network, recipe, **sizes)
+
+
+def evaluation(network: Network, scale: str, seed: int) -> dict[str, int]:
+    """The sizes and the seed on which a network's policies are judged."""
+    variances = [source.variance for source in (*network.arrivals, *network.services) if source]  # type: ignore[union-attr]
+    return {
+        "events": by_scale(scale, smoke=2000, standard=200_000, full=200_000),
+        "replications": by_scale(scale, smoke=4, standard=100, full=100),
+        "seed": stream(seed, "tables", *variances),
+    }
+
+
+def performance(result: Performance | Learned) -> Performance:
+    """How a cell's policy did, whether it was learned or not."""
+    return result.performance if isinstance(result, Learned) else result
+
+
+def saving(cost: Estimate, rival: Estimate) -> Estimate:
+    """The percentage by which a cost is below a rival's, on the replications that both have."""
+    count = min(len(cost.samples), len(rival.samples))
+    return 100 * (1 - Estimate(cost.samples[:count]) / Estimate(rival.samples[:count]))

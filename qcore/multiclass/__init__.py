@@ -1,4 +1,4 @@
-"""Multi-class queueing networks: scheduling, gradients and learning. See docs/models/."""
+"""Multi-class networks: scheduling, gradients and learning. See docs/models/multiclass.md."""
 
 from qcore.multiclass import exact
 from qcore.multiclass._learning import Training

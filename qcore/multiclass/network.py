@@ -1,6 +1,5 @@
 """A multi-class queueing network, as in Section 3 of Che, Dong and Namkoong."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -120,7 +119,7 @@ def _optional(name: str, values: Any, count: int, most: int) -> tuple[int | None
         values = [values] * count
     return tuple(
         None
-        if value is None or (name == "buffers" and value == math.inf)
+        if value is None or (name == "buffers" and np.array_equal(value, np.inf))
         else _checks.integer(f"{name}[{index}]", value, at_most=most)
         for index, value in enumerate(_entries(name, values, count))
     )

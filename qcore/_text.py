@@ -32,10 +32,14 @@ _LATEX = {
     "^": r"\textasciicircum{}",
 }
 _GREEK = re.compile(r"GREEK (?:(SMALL) LETTER (\w+)|CAPITAL LETTER (\w+))")
+_LIKE_LATIN = {  # LaTeX has no command for these
+    **{name: name[0] for name in ("Alpha", "Beta", "Epsilon", "Zeta", "Iota", "Kappa", "Mu", "Nu")},
+    **{"Eta": "H", "Omicron": "O", "Rho": "P", "Tau": "T", "Chi": "X", "omicron": "o"},
+}
 
 
 def literal(name: str) -> str:
-    """A name that is to stay text, whatever is in it."""
+    """A name that is to stay text in a figure, a caption or a table, whatever is in it."""
     return name.replace("$", r"\$")
 
 
@@ -73,7 +77,8 @@ def _convert(text: str, words: Callable[[str], str], maths: Callable[[str], str]
 def _latex_character(character: str) -> str:
     if greek := _GREEK.fullmatch(unicodedata.name(character, "")):
         name = (greek[2] or greek[3]).lower().replace("lamda", "lambda")
-        return f"$\\{name if greek[1] else name.title()}$"
+        name = name if greek[1] else name.title()
+        return _LIKE_LATIN.get(name, f"$\\{name}$")
     kind, _, _ = unicodedata.decomposition(character).partition(" ")
     if kind in ("<sub>", "<super>"):
         plain = unicodedata.normalize("NFKC", character).replace("−", "-")

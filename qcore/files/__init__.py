@@ -1,0 +1,8 @@
+"""Networks from YAML files and CSV logs. docs/your-network.md describes the formats."""
+
+from qcore._text import literal
+from qcore.files._backbone import load_backbone
+from qcore.files._packet import NamedPacket, load_packet
+from qcore.files._slotted import load_slotted
+
+__all__ = ["NamedPacket", "literal", "load_backbone", "load_packet", "load_slotted"]

@@ -171,6 +171,7 @@ dependencies:
       - terminado==0.19.0
       - throttler==1.2.3
       - tomlkit==0.15.3
+      - topohub==1.5.1
       - tornado==6.6.2
       - tqdm==4.70.2
       - traitlets==5.16.1

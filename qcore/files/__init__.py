@@ -2,7 +2,16 @@
 
 from qcore._text import literal
 from qcore.files._backbone import load_backbone
+from qcore.files._multiclass import NamedMulticlass, load_multiclass
 from qcore.files._packet import NamedPacket, load_packet
 from qcore.files._slotted import load_slotted
 
-__all__ = ["NamedPacket", "literal", "load_backbone", "load_packet", "load_slotted"]
+__all__ = [
+    "NamedMulticlass",
+    "NamedPacket",
+    "literal",
+    "load_backbone",
+    "load_multiclass",
+    "load_packet",
+    "load_slotted",
+]

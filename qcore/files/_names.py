@@ -11,7 +11,7 @@ MAX_LENGTH = 100
 def checked(text: str) -> str:
     """A name with single spaces and composed accents."""
     name = _tidy(text)
-    if not 0 < len(name) <= MAX_LENGTH or not name.isprintable():
+    if not 0 < len(name) <= MAX_LENGTH or not re.sub("[\u200c\u200d]", "", name).isprintable():
         raise ValueError(f"A name takes 1 to {MAX_LENGTH} printable characters, not {name[:60]!r}")
     if name[0] in "=+-@" and not re.fullmatch(r"-\d+", name):
         raise ValueError(f"A spreadsheet would run {name!r} as a formula. Start it with a letter")

@@ -65,7 +65,7 @@ class Document:
         line = next((f"line {number}" for number in known if number), "")
         name = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part:.60}" for part in key)
         place = ", ".join(filter(None, [str(self.path), line, name[1:]]))
-        raise Fault(f"{place}: {message}{'' if message[-1] in '.?' else '.'}") from None
+        raise Fault(f"{place}: {sentence(message)}") from None
 
     @contextlib.contextmanager
     def at(self, *key: str | int, fix: str = "") -> Iterator[None]:
@@ -75,7 +75,7 @@ class Document:
         except Fault:
             raise
         except (TypeError, ValueError, OSError) as error:
-            self.fail(key, f"{str(error).rstrip('.')}. {fix}" if fix else str(error))
+            self.fail(key, f"{sentence(str(error))} {fix}".strip())
 
     def _build(self, event: Any, key: Key) -> Any:
         self._lines.setdefault(key, event.start_mark.line + 1)
@@ -126,6 +126,10 @@ class Document:
             self.fail(key, f"The limit is {MAX_VALUES:,} values, counting each use of an alias")
         if len(key) > MAX_DEPTH:
             self.fail(key[:1], f"The limit is {MAX_DEPTH} levels of nesting")
+
+
+def sentence(text: str) -> str:
+    return text if text.endswith((".", "?")) else f"{text}."
 
 
 def keyword(text: str) -> str:

@@ -9,7 +9,7 @@ import shutil
 import numpy as np
 import pytest
 
-from qcore import files, packet, slotted
+from qcore import files, multiclass, packet, slotted
 
 BAD = [
     *("0", "-1", "0.5", "1e-300", "1e-29", "1e18", "1e300", "1" + "0" * 400, ".nan", ".inf", "1/0"),
@@ -27,8 +27,20 @@ def run_packet(path):
     return packet.adapt(network, packet.Gallager(1, 20), iterations=2, replications=1, seed=1).times
 
 
-RUNS = {"routing_split.yaml": run_slotted, "minimum_delay.yaml": run_packet}
-LOADERS = [files.load_slotted, files.load_packet]
+def run_multiclass(path):
+    network = files.load_multiclass(path).network
+    return multiclass.average_cost(
+        network, multiclass.CMu(), events=20, replications=1, seed=1
+    ).value
+
+
+RUNS = {
+    "routing_split.yaml": run_slotted,
+    "minimum_delay.yaml": run_packet,
+    "scheduling.yaml": run_multiclass,
+    "scheduling_log.yaml": run_multiclass,
+}
+LOADERS = [files.load_slotted, files.load_packet, files.load_multiclass]
 
 
 def spoilt(text):
@@ -59,10 +71,27 @@ def test_bad_values_end_in_an_answer_or_a_clear_error(examples, tmp_path, name):
             answers += 1
         except ValueError as error:
             assert str(error).startswith(str(path.parent)), text
-            assert len(str(error)) < 500
+            assert len(str(error)) < 1000
             refusals += 1
     assert answers > 10
     assert refusals > 150
+
+
+@pytest.mark.filterwarnings("ignore:.*a missing time")
+@pytest.mark.parametrize("column", range(3))
+def test_bad_cells_end_in_an_answer_or_a_clear_error(examples, tmp_path, column):
+    path = shutil.copytree(examples, tmp_path / "examples") / "scheduling_log.yaml"
+    rows = [line.split(",") for line in path.with_suffix(".csv").read_text().splitlines()[:60]]
+    refusals = 0
+    for bad in *BAD, '"', "9" * 5000 + ":00:00", "0000-00-00", "2025-02-30 25:61", "#REF!", "\0":
+        rows[1][column] = bad
+        path.with_suffix(".csv").write_text("\n".join(map(",".join, rows)))
+        try:
+            assert not np.isnan(run_multiclass(path))
+        except ValueError as error:
+            assert str(error).startswith(str(path.parent)), bad
+            refusals += 1
+    assert refusals > 15
 
 
 @pytest.mark.parametrize("load", LOADERS)

@@ -8,6 +8,8 @@ import subprocess
 import matplotlib
 import pytest
 
+from qcore import multiclass
+
 NAME = "a_b & $5 or $6"
 matplotlib.use("agg")
 
@@ -69,3 +71,23 @@ def test_the_chosen_step_learns_in_any_units(run, edited):
     assert delays["Fewest hops"] > 1.5 * delays["Learned"]
     leaving = [row for row in rows if row["destination"] == "Genève" and row["link"][:3] == "Zür"]
     assert sum(float(row["value"]) for row in leaving) == pytest.approx(1)
+
+
+def test_training_is_the_same_in_any_units(run, edited, tmp_path):
+    """Times a millionth as long, and so a cost a millionth as large for each job."""
+    edited("scheduling.yaml", "name: repair", f"name: {NAME}")
+    usual, rows = run("scheduling", policy_file="trained.npz")
+    assert f"Jobs in {NAME}" in {row["quantity"] for row in rows}
+    saved = multiclass.Neural.load(tmp_path / "trained.npz")
+    times = "rate: 0.1", "rate: 1e5", "2, variance: 2", "2e-6, variance: 2e-12", "8.5", "8.5e-6"
+    more = "2.5", "2.5e-6", "mean: 12", "mean: 12e-6", "5, variance: 40", "5e-6, variance: 40e-12"
+    edited("scheduling.yaml", *times, *more)
+    quick, _ = run("scheduling")
+    assert quick["gap"] == pytest.approx(usual["gap"] / 1e6)
+    assert quick["training"].policy.theta == pytest.approx(saved.theta, abs=1e-3)
+
+
+def test_schedulers_are_compared_on_a_log(run, examples):
+    _, rows = run("scheduling", network_file=str(examples / "scheduling_log.yaml"))
+    losses = [row["name"] for row in rows if row["quantity"] == "Lost from repair, per minute"]
+    assert losses == ["cμ", "MaxWeight", "MaxPressure", "Trained"]

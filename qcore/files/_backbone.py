@@ -47,7 +47,7 @@ def _fetch(name: str) -> dict[str, Any]:
         import topohub
     except ModuleNotFoundError:
         raise ModuleNotFoundError(
-            "The backbones come from another package. Install it: ./run pip install topohub"
+            "The backbones come from another package. Install it: pip install topohub"
         ) from None
     if re.fullmatch(r"[a-z0-9-]{1,30}", name):
         with contextlib.suppress(KeyError):

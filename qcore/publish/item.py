@@ -4,6 +4,7 @@ import io
 import json
 import math
 import sys
+import threading
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
@@ -55,7 +56,17 @@ class Item:
     def run(self, jobs: Mapping[Key, Job]) -> dict[Key, Any]:
         """The results of the jobs, under the same keys. Stored ones are not computed again."""
         progress = tqdm(jobs.items(), desc="Simulating", unit="job", file=sys.stdout)
-        return {key: job.result() for key, job in progress}
+        done = threading.Event()
+
+        def tick() -> None:  # the bar's clock moves during a long job too
+            while not done.wait(2):
+                progress.refresh()
+
+        threading.Thread(target=tick, daemon=True).start()
+        try:
+            return {key: job.result() for key, job in progress}
+        finally:
+            done.set()
 
     def record(self, numbers: Any, /, **keys: Any) -> None:
         """Put an estimate or an exact value into the CSV. Arrays give a row for each entry."""
@@ -106,7 +117,7 @@ class Item:
         """Take the table, whose cells are ready to print, and show it."""
         self._caption = caption + " Reduced sample size." * self.reduced
         text = f"{_text.markdown(self._caption)}\n\n{tables._markdown(table)}"
-        self._files = {"md": text, "tex": tables._latex(table)}
+        self._files |= {"md": text, "tex": tables._latex(table)}
         display(Markdown(text))
 
     def finish(self) -> None:

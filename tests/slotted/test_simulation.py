@@ -1,6 +1,6 @@
 """The engine, against exact answers, a simulator of single packets, and its own invariants."""
 
-from collections import deque
+from collections import Counter, deque
 from itertools import pairwise
 
 import numpy as np
@@ -22,6 +22,7 @@ from qcore.slotted import (
     parallel,
     simulate,
 )
+from qcore.slotted._backpressure import BackpressureEngine
 from qcore.slotted._draws import Block
 
 TYPES = [Constant(5), Poisson(5), Discrete([0, 40], [7 / 8, 1 / 8])]
@@ -165,6 +166,30 @@ def test_overlapping_paths_match_a_simulator_of_single_packets(name, one_hop):
     times = np.arange(1, slots + 1)
     engine.advance(Block(0, slots, arrivals, service, times, 0, totals, np.zeros((slots, 5))))
     assert totals[:, 0].tolist() == expected
+
+
+def test_backpressure_matches_a_plain_loop_with_two_destinations():
+    network, slots = from_walks(CROSSING, Poisson(3), Poisson(3.4)), 1000
+    rng = np.random.default_rng(7)
+    arrivals, service = rng.poisson(3, (2, slots)), rng.poisson(3.4, (len(network.links), slots))
+    totals, times = np.zeros((slots, 2)), np.arange(1, slots + 1)
+    block = Block(0, slots, 1.0 * arrivals, 1.0 * service, times, 0, totals, np.zeros((slots, 5)))
+    BackpressureEngine(network).advance(block)
+
+    held = Counter()
+    for slot in range(slots):
+        held.update({("s", "d"): arrivals[0, slot], ("t", "e"): arrivals[1, slot]})
+        offers, moved = [], Counter()
+        for link, most in zip(network.links, service[:, slot], strict=True):
+            walks = [walk for paths in CROSSING for walk in paths if link.tail + link.head in walk]
+            falls = {w[-1]: held[link.tail, w[-1]] - held[link.head, w[-1]] for w in walks}
+            offers.append((max(falls.values()), max(falls, key=falls.get), link, most))
+        for fall, goal, link, most in sorted(offers, key=lambda offer: -offer[0]):
+            sent = min(most, held[link.tail, goal]) * (fall > 0)
+            held[link.tail, goal] -= sent
+            moved[link.head, goal] += sent * (link.head != goal)
+        held.update(moved)
+        assert totals[slot, 0] == held.total()
 
 
 @pytest.mark.parametrize("reading", READINGS)

@@ -1,0 +1,269 @@
+"""Fu and Modiano's networks and policies, and the runs that their notebooks share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise, permutations, product
+
+import numpy as np
+
+from qcore import _checks, slotted
+from qcore.distributions import Constant, Discrete, Distribution, Poisson
+from qcore.estimates import Estimate, stack
+from qcore.pipeline.scales import by_scale
+from qcore.pipeline.store import Job
+from qcore.slotted import GradientSampling, Link, Network, Policy, Source, Static, exact
+from qcore.streams import stream
+
+PRINTED, TUNED = "Gradient Sampling, as printed", "Gradient Sampling, tuned"
+LINK_TYPES = {
+    "deterministic": Constant(5),
+    "Poisson": Poisson(5),
+    "bursty": Discrete([0, 40], [7 / 8, 1 / 8]),
+}
+CITIES = {  # longitude, latitude
+    "Seattle": (-122.3, 47.6),
+    "Sunnyvale": (-122.0, 37.4),
+    "Los Angeles": (-118.2, 34.1),
+    "Denver": (-105.0, 39.7),
+    "Kansas City": (-94.6, 39.1),
+    "Houston": (-95.4, 29.8),
+    "Indianapolis": (-86.2, 39.8),
+    "Chicago": (-87.6, 41.9),
+    "Atlanta": (-84.4, 33.7),
+    "Washington": (-77.0, 38.9),
+    "New York": (-74.0, 40.7),
+}
+_NORTH = ["Kansas City", "Indianapolis", "Chicago", "New York"]
+_FROM_LOS_ANGELES = [
+    ["Los Angeles", "Houston", *_NORTH],
+    ["Los Angeles", "Houston", "Atlanta", "Washington", "New York"],
+]
+_FROM_SEATTLE = [
+    ["Seattle", "Denver", *_NORTH],
+    ["Seattle", "Sunnyvale", "Denver", *_NORTH],
+    *(["Seattle", "Sunnyvale", *rest] for rest in _FROM_LOS_ANGELES),
+]
+_STEP_SIZES = (3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)
+_DWELLS = (15, 50, 200)
+
+Cases = Mapping[str, tuple[Network, Policy]]
+
+
+def links(load: float) -> Network:
+    """Figure 1: a link of each type, and `load` packets in every slot."""
+    return slotted.parallel(Constant(load), list(LINK_TYPES.values()))
+
+
+def symmetric(load: float) -> Network:
+    """The three Poisson links of Figure 3."""
+    return slotted.parallel(Constant(load), [LINK_TYPES["Poisson"]] * 3)
+
+
+def paths(load: float, hops: int = 4, one_hop_per_slot: bool = False) -> Network:
+    """Figure 4: a path of each type."""
+    services = list(LINK_TYPES.values())
+    return slotted.parallel(Constant(load), services, hops=hops, one_hop_per_slot=one_hop_per_slot)
+
+
+def abilene(link_rate: float = 60, one_hop_per_slot: bool = False) -> Network:
+    """Our reconstruction of Figure 6, with Poisson service at one rate on every link."""
+    ends = dict.fromkeys(pair for cities in _FROM_SEATTLE for pair in pairwise(cities))
+    sources = [
+        Source(Poisson(rate), [["-".join(pair) for pair in pairwise(way)] for way in ways])
+        for rate, ways in ((30, _FROM_SEATTLE), (40, _FROM_LOS_ANGELES))
+    ]
+    return Network([Link(*pair, Poisson(link_rate)) for pair in ends], sources, one_hop_per_slot)
+
+
+def policies(network: Network, reading: str = "packet") -> dict[str, Policy]:
+    """Those of Section V. The uniform split is left out where it overloads a link."""
+    found: dict[str, Policy] = {}
+    if network._carries(network._split(None)):
+        found["Uniform"] = Static(reading=reading)
+    if len(network.sources) == 1:
+        found["JSQ"] = slotted.JSQ(reading)
+    else:
+        found["Universal Max-Weight"] = slotted.UniversalMaxWeight()
+        found["Backpressure"] = slotted.Backpressure()
+    return found | {PRINTED: GradientSampling(reading=reading)}
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The parts of a `slotted.Run` that the figures show."""
+
+    times: np.ndarray
+    delay: Estimate
+    split: Estimate
+    last_split: Estimate
+
+    @property
+    def running(self) -> Estimate:
+        """The mean delay up to each time."""
+        areas = self.delay.samples * np.diff(self.times, prepend=0)
+        return Estimate(areas.cumsum(axis=1) / self.times)
+
+    @property
+    def whole(self) -> Estimate:
+        """The mean delay over the whole run."""
+        return self.running[-1]
+
+    @property
+    def late(self) -> Estimate:
+        """The mean delay over the second half."""
+        return self.delay[len(self.times) // 2 :].mean()
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Several curves, stacked so that they can be stored as one result."""
+
+    names: np.ndarray
+    stacked: Curve
+
+    def by_name(self) -> dict[str, Curve]:
+        """Each curve under the name of its case."""
+        whole = self.stacked
+        return {
+            str(name): Curve(whole.times, whole.delay[at], whole.split[at], whole.last_split[at])
+            for at, name in enumerate(self.names)
+        }
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """Gradient Sampling with the step `step_size` / i in episode i, and how it fared."""
+
+    step_size: float
+    dwell: int
+    curve: Curve
+
+
+@dataclass(frozen=True)
+class Study:
+    """The size and the seed of an experiment, whose jobs share random numbers."""
+
+    slots: int
+    runs: int
+    seed: int
+
+    @classmethod
+    def at(cls, scale: str, slots: int, runs: int, seed: int) -> "Study":
+        """A study of the given size at standard scale."""
+        slots = _checks.integer("slots", slots, at_least=1000)
+        runs = _checks.integer("runs", runs, at_least=2)
+        size = by_scale(scale, smoke=(2000, 3), standard=(slots, runs), full=(slots, 10 * runs))
+        return cls(*size, stream(seed, "fu_modiano"))
+
+    @property
+    def reduced(self) -> bool:
+        """Whether the horizon is shorter than the paper's."""
+        return self.slots < 100_000
+
+    def fewer(self, factor: int) -> "Study":
+        """The same, with fewer runs."""
+        return replace(self, runs=max(2, self.runs // factor))
+
+    def apart(self) -> "Study":
+        """The same size on other seeds, for making choices."""
+        return replace(self, seed=stream(self.seed, "choices"))
+
+    def compare(self, cases: Cases, windows: int = 100) -> Job:
+        """Curves for networks that have equally many paths."""
+        return Job(_compare, cases, self, windows)
+
+    def printed(self, network: Network) -> Job:
+        """Curves for the paper's policies."""
+        return self.compare({name: (network, way) for name, way in policies(network).items()})
+
+    def tuned(self, network: Network) -> Job:
+        """The step and dwell of a fixed grid that do best on other seeds, and their curve."""
+        return Job(_tune, network, self)
+
+    def best_static(self, network: Network) -> Job:
+        """The curve of the split that a direct search finds best on other seeds."""
+        return Job(_search, network, self)
+
+
+def regrets(
+    network: Network, learners: Sequence[GradientSampling], horizons: Sequence[int], study: Study
+) -> Estimate:
+    """Σ D(r_t) − D(r*) of each learner up to its horizon, with the exact D of parallel links."""
+    best = exact.best_split(network).link_queues.sum()
+    costs = [_mean_queue(network.sources[0].arrivals, link) for link in network.links]
+
+    def regret(learner: GradientSampling, horizon: int, run: int) -> float:
+        count = -(-horizon // learner.dwell)  # each window then holds one split
+        splits = slotted.simulate(
+            network,
+            learner,
+            count * learner.dwell,
+            seed=stream(study.seed, run),
+            replications=1,
+            windows=count,
+        ).split.value
+        gaps = sum(cost(shares) for cost, shares in zip(costs, splits.T, strict=True)) - best
+        return gaps @ np.diff(np.minimum(learner.dwell * np.arange(count + 1), horizon))
+
+    pairs = list(zip(learners, map(int, horizons), strict=True))
+    return Estimate(np.array([[regret(*pair, run) for pair in pairs] for run in range(study.runs)]))
+
+
+def _mean_queue(arrivals: Distribution, link: Link) -> Callable[[np.ndarray], np.ndarray]:
+    """A link's mean queue by its share. Times the spare share it is smooth, and so interpolates."""
+    from scipy.interpolate import CubicSpline  # slow to load
+
+    full = link.service.mean / arrivals.mean
+    alone = slotted.parallel(arrivals, [link.service, Constant(2 * arrivals.mean)])
+    shares = np.linspace(0, min(1, 0.99 * full), 60)
+    queues = [exact.solve(alone, Static([share, 1 - share])).link_queues[0] for share in shares]
+    spline = CubicSpline(shares, queues * (full - shares))
+    return lambda share: spline(share) / (full - share)
+
+
+def _curve(network: Network, policy: Policy, study: Study, windows: int = 100) -> Curve:
+    run = slotted.simulate(
+        network, policy, study.slots, seed=study.seed, replications=study.runs, windows=windows
+    )
+    return Curve(run.times, run.delay, run.split, run.last_split)
+
+
+def _compare(cases: Cases, study: Study, windows: int) -> Curves:
+    curves = [_curve(*case, study, windows) for case in cases.values()]
+    fields = [
+        stack(getattr(curve, name) for curve in curves) for name in ("delay", "split", "last_split")
+    ]
+    return Curves(np.array(list(cases)), Curve(curves[0].times, *fields))
+
+
+def _tune(network: Network, study: Study) -> Tuned:
+    trial = study.apart().fewer(3)
+    grid = [
+        GradientSampling(step_size, dwell=dwell, step_decay=1)
+        for step_size, dwell in product(_STEP_SIZES, _DWELLS)
+    ]
+    best = min(grid, key=lambda policy: _curve(network, policy, trial, 1).whole.value)
+    return Tuned(best.step_size, best.dwell, _curve(network, best, study))
+
+
+def _search(network: Network, study: Study) -> Curve:
+    """Move traffic between a source's paths in ever smaller amounts, on common random numbers."""
+    trial, owners = study.apart().fewer(8), network._owners
+
+    def delay(split: np.ndarray) -> float:
+        stable = network._carries(split)
+        return _curve(network, Static(split.clip(0, 1)), trial, 1).whole.value if stable else np.inf
+
+    split, move = network._safe_split, 0.32
+    least = delay(split)
+    while move > 0.002:
+        before = least
+        for giver, taker in permutations(range(len(split)), 2):
+            if owners[giver] == owners[taker] and (amount := min(move, split[giver])):
+                moved = split.copy()
+                moved[[giver, taker]] += -amount, amount
+                if (value := delay(moved)) < least:
+                    split, least = moved, value
+        if least == before:
+            move /= 2
+    return _curve(network, Static(split.clip(0, 1)), study)

@@ -1,0 +1,46 @@
+"""The networks and shared runs of Fu and Modiano's notebooks."""
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from qcore import slotted
+from qcore.papers import fu_modiano as paper
+from qcore.slotted import GradientSampling, Static, exact
+
+
+def test_abilenes_links_allow_exactly_the_four_and_two_paths_listed():
+    network = paper.abilene()
+    graph = nx.DiGraph((link.tail, link.head) for link in network.links)
+    for city, source, count in zip(
+        ["Seattle", "Los Angeles"], network.sources, (4, 2), strict=True
+    ):
+        found = nx.all_simple_edge_paths(graph, city, "New York")
+        assert {tuple(map("-".join, path)) for path in found} == set(source.paths)
+        assert len(source.paths) == count
+
+
+@pytest.mark.parametrize(("name", "delay"), [("Uniform", 0.099), ("Universal Max-Weight", 0.123)])
+def test_abilene_has_the_delays_that_another_simulator_found(name, delay):
+    network = paper.abilene()
+    run = slotted.simulate(network, paper.policies(network)[name], 20_000, seed=1, replications=8)
+    assert run.delay[1:].mean().value == pytest.approx(delay, rel=0.04)
+
+
+def test_the_uniform_split_is_left_out_where_it_overloads():
+    assert "Uniform" not in paper.policies(paper.abilene(55))
+    assert "Uniform" in paper.policies(paper.abilene(56))
+
+
+def test_the_direct_search_finds_the_exact_best_split():
+    network = paper.links(8)
+    curve = paper._search(network, paper.Study(50_000, 8, seed=2))
+    assert curve.last_split.value == pytest.approx(exact.best_split(network).split, abs=0.01)
+
+
+def test_a_learner_that_stands_still_has_its_starts_regret_in_every_slot():
+    network, start = paper.symmetric(8), [0.55, 0.3, 0.15]
+    still = GradientSampling(1e-30, 1e-6, dwell=30, start=start)
+    regret = paper.regrets(network, [still] * 2, [100, 1000], paper.Study(1000, 2, seed=3))
+    gap = 8 * (exact.solve(network, Static(start)).delay - exact.best_split(network).delay)
+    assert regret.value == pytest.approx(np.array([100, 1000]) * gap, rel=1e-4)

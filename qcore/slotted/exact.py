@@ -95,6 +95,8 @@ def best_split(network: Network, reading: str = "packet", objective: str = "dela
         else:
             move /= 2
     split = split.clip(0, 1)
+    if dropping and (overload := network._overload(split + 2 * _FINEST_MOVE * (split > 0))):
+        raise ValueError(f"No stable split drops least: the drops keep falling until {overload}")
     return _solution(network, split, np.array(list(map(queue, network.links, split))))
 
 

@@ -44,6 +44,9 @@ REFUSALS = {
     "margin must be at least 0.02": lambda: GradientSampling(margin=0.01),
     "below max_load 0.5": lambda: run(slotted.Pathwise(max_load=0.5)),
     "Did you mean 'fluid'": lambda: Static(reading="Fluid"),
+    "keep falling until link '2', which never fails": lambda: slotted.exact.best_split(
+        parallel(Poisson(8), [FIVE, FIVE], [0.2, 0]), "fluid", "drop_rate"
+    ),
     "cannot fail": lambda: run(slotted.Backpressure(), FAILING),
     "lower replications or windows": lambda: simulate(PAIR, Static(), 1e6, seed=1, windows=1e6),
     "so many failures": lambda: slotted.regenerative_drop_rate(FAILING, None, 1e13, seed=1),

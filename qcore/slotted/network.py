@@ -91,9 +91,8 @@ class Network:
         for source in self.sources:
             _check_paths(source, {link.name: link for link in self.links})
         if not self._carries(self._safe_split):
-            raise ValueError(
-                f"No split can carry this load: even at best, {self._overload(self._safe_split)}"
-            )
+            overload = self._overload(*self._least_peak())
+            raise ValueError(f"No split can carry this load: even at best, {overload}")
 
     @property
     def paths(self) -> list[Sequence[str]]:
@@ -138,21 +137,31 @@ class Network:
     @cached_property
     def _safe_split(self) -> np.ndarray:
         """The uniform split if it carries the load, or else the one with the least peak load."""
-        if self._carries(uniform := self._split(None)):
-            return uniform
+        uniform = self._split(None)
+        return uniform if self._carries(uniform) else self._least_peak()[0]
+
+    def _least_peak(self) -> tuple[np.ndarray, np.ndarray]:
+        """A split with the least peak load, and the links from the tightest bottleneck on.
+
+        That split may fill other links to the peak too. A bottleneck is one with a dual price.
+        """
         from scipy.optimize import linprog  # slow to load, and seldom needed
 
-        limited = np.isfinite(self._capacities)
-        capacities = np.maximum(self._capacities[limited, None], 1e-9 * self.total_rate)
+        capacities = np.maximum(self._capacities[:, None], 1e-9 * self.total_rate)
         sums = np.arange(len(self.sources))[:, None] == np.append(self._owners, -1)
+        alive = ~self._traffic[self._capacities == 0].any(axis=0)
+        stranded = np.bincount(self._owners, alive) == 0  # sources with no path that serves
         best = linprog(
-            np.append(np.zeros_like(uniform), 1),
-            np.column_stack([self._traffic[limited] / capacities, -np.ones(limited.sum())]),
-            np.zeros(limited.sum()),
+            np.append(np.zeros(len(alive)), 1),
+            np.column_stack([self._traffic / capacities, -np.ones(len(self.links))]),
+            np.zeros(len(self.links)),
             sums,
             np.ones(len(sums)),
+            [(0, float(usable)) for usable in alive | stranded[self._owners]] + [(0, None)],
         )
-        return self._split(best.x[:-1].clip(0, 1)) if best.success else uniform
+        if not best.success:
+            return self._split(None), np.arange(len(self.links))
+        return self._split(best.x[:-1].clip(0, 1)), best.ineqlin.marginals.argsort(kind="stable")
 
     def _split(self, split: ArrayLike | None, name: str = "split") -> np.ndarray:
         """A checked split, or the uniform one for None."""
@@ -175,10 +184,11 @@ class Network:
     def _carries(self, split: np.ndarray) -> bool:
         return not self._overload(split)
 
-    def _overload(self, split: np.ndarray) -> str:
-        """Words for the first link that is loaded to its capacity, if there is one."""
+    def _overload(self, split: np.ndarray, order: np.ndarray | None = None) -> str:
+        """Words for the first link, in `order`, that is loaded to its capacity, if there is one."""
         rates = self._traffic @ split
-        for number in np.flatnonzero((rates > 0) & (rates >= _FULL * self._capacities)):
+        full = (rates > 0) & (rates >= _FULL * self._capacities)
+        for number in np.flatnonzero(full) if order is None else order[full[order]]:
             link = self.links[int(number)]
             return (
                 f"link {link.name!r}, which never fails, gets {rates[number]:g} packets a slot "

@@ -64,6 +64,25 @@ def test_a_load_that_only_an_uneven_split_carries_is_accepted():
     assert np.all(network.link_rates(run(slotted.Pathwise(), network).last_split.value) < [9, 2])
 
 
+@pytest.mark.parametrize("rate", [6, 7, 60])
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_link_that_is_blamed_is_the_bottleneck(rate, step):
+    services = {"oh": 9, "oc": 4, "sh": 6, "hc": 100}
+    links = [Link(*ends, Constant(service)) for ends, service in services.items()]
+    office = Source(Poisson(7), [["o-h", "h-c"], ["o-c"]][::step])
+    with pytest.raises(ValueError, match=f"link 's-h', which never fails, gets {rate} "):
+        Network(links[::step], [office, Source(Poisson(rate), [["s-h", "h-c"]])])
+
+
+def test_a_link_that_serves_nothing_is_blamed_only_if_it_must_be_used():
+    network = parallel(Constant(4), [Constant(0), FIVE])
+    assert slotted.exact.best_split(network).split.tolist() == [0, 1]
+    with pytest.raises(ValueError, match="link '2', which never fails, gets 6 "):
+        parallel(Constant(6), [Constant(0), FIVE])
+    with pytest.raises(ValueError, match=r"link '1', which never fails, gets 4 .* serves 0"):
+        parallel(Constant(4), [Constant(0)])
+
+
 ODD = [0, -1, 0.5, math.nan, math.inf, 1e300, 10**400, "x", None, [], [[1, 2]], True]
 SMALL = {"seed": 1, "replications": 1}
 CALLS = [

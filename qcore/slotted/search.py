@@ -51,7 +51,6 @@ def pattern_search(
     shrink: float = 0.8,
     failures: int = 10_000,
     more_failures: int = 100,
-    keep_estimate: bool = False,
     common_numbers: bool = False,
     replications: int = 30,
 ) -> Search:
@@ -62,8 +61,8 @@ def pattern_search(
     If none does, the step is multiplied by `shrink` (ρ). Moves that leave the simplex, or
     overload a queue that never fails, are passed over.
 
-    Two options depart from the paper: `keep_estimate` does not estimate the current split
-    afresh, and `common_numbers` gives all estimates of an iteration the same random numbers.
+    `common_numbers` departs from the paper, and gives all estimates of an iteration the same
+    random numbers.
     """
     iterations = _checks.integer("iterations", iterations, at_least=1, at_most=1e6)
     failures = _checks.integer("failures", failures, at_least=1)
@@ -74,7 +73,6 @@ def pattern_search(
     first = network._stable_split(start, "start")
     step = _checks.number("step", step, above=0, at_most=1)
     shrink = _checks.number("shrink", shrink, above=0, below=1)
-    _checks.instance("keep_estimate", keep_estimate, bool)
     _checks.instance("common_numbers", common_numbers, bool)
     _checks.integer(
         "iterations times replications times queues", estimates * len(first), at_most=_MAX_NUMBERS
@@ -83,17 +81,16 @@ def pattern_search(
     splits = np.tile(first, (replications, iterations + 1, 1))
     steps = np.full((replications, iterations + 1), step)
     for replication, (split, size) in enumerate(zip(splits, steps, strict=True)):
-        (rng,), current = _generators(stream(seed, replication), 1), None
+        (rng,) = _generators(stream(seed, replication), 1)
         for k in range(iterations):
             count, state = failures + k * more_failures, rng.bit_generator.state
-            if current is None or not keep_estimate:
-                current = estimator(split[k], count, rng)
+            current = estimator(split[k], count, rng)
             split[k + 1], size[k + 1] = split[k], shrink * size[k]
             for point in _mesh(network, split[k], size[k]):
                 if common_numbers:
                     rng.bit_generator.state = state
-                if (value := estimator(point, count, rng)) < current:
-                    split[k + 1], size[k + 1], current = point, size[k], value
+                if estimator(point, count, rng) < current:
+                    split[k + 1], size[k + 1] = point, size[k]
                     break
     return Search(Estimate(splits), Estimate(steps))
 

@@ -88,10 +88,10 @@ def test_pattern_search_reaches_the_exact_optimum_even_on_a_face(failures):
     assert search.split.value[-1] == pytest.approx(best, abs=0.03)
 
 
-@pytest.mark.parametrize("keep", [False, True])
-def test_a_search_either_moves_one_step_or_shrinks_it(keep):
+@pytest.mark.parametrize("common", [False, True])
+def test_a_search_either_moves_one_step_or_shrinks_it(common):
     network = parallel(Poisson(4), [Poisson(3), Poisson(3), Poisson(1.5)], [0.2, 0.3, 0])
-    search = pattern_search(network, 30, seed=6, failures=20, keep_estimate=keep, replications=3)
+    search = pattern_search(network, 30, seed=6, failures=20, common_numbers=common, replications=3)
     splits, steps = search.split.samples, search.step.samples
     moved = np.abs(np.diff(splits, axis=1)).sum(axis=2) / 2
     assert 0 < (moved > 0).mean() < 1

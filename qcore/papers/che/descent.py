@@ -1,0 +1,107 @@
+"""The two small optimisations of Section 5: priorities, and buffers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qcore import _checks
+from qcore.estimates import Estimate
+from qcore.multiclass.gradients import pathwise, reinforce, spsa
+from qcore.multiclass.network import Network
+from qcore.multiclass.policies import Policy, SoftPriority
+from qcore.multiclass.simulation import average_cost
+from qcore.streams import stream
+
+METHODS = ("pathwise", "pathwise_authors", "reinforce")
+
+
+def learn_priorities(
+    networks: Sequence[Network],
+    method: str,
+    step_sizes: Sequence[float],
+    *,
+    steps: int,
+    runs: int,
+    events: int,
+    seed: int,
+) -> np.ndarray:
+    """The averaged iterate of normalised descent on eq. (12), by run, network and step size.
+
+    "pathwise_authors" carries the queues from one step to the next, and has β = 10⁵.
+    """
+    _checks.choice("method", method, METHODS)
+    averages = np.zeros((runs, len(networks), len(step_sizes), networks[0].classes))
+    for run, place, size in np.ndindex(averages.shape[:-1]):
+        network, scores, start = networks[place], np.zeros(averages.shape[-1]), None
+        for step in range(steps):
+            policy = SoftPriority(scores / network.service_rates)
+            own = stream(seed, run, step)
+            if method == "reinforce":
+                by_theta = reinforce(
+                    network,
+                    policy,
+                    events=events,
+                    seed=own,
+                    replications=100,
+                    discount=0.999,
+                    baseline=20,
+                )
+            else:
+                beta = 1 if method == "pathwise" else 1e5
+                found = pathwise(network, policy, events=events, seed=own, beta=beta, start=start)
+                by_theta = found.theta
+                start = None if method == "pathwise" else found.final_queues.value
+            gradient = by_theta.value / network.service_rates
+            scores = scores - step_sizes[size] * gradient / (np.hypot.reduce(gradient) or 1)
+            averages[run, place, size] += scores / steps
+    return averages
+
+
+@dataclass(frozen=True)
+class Descent:
+    """The buffers by run, iteration and class, and the long-run cost of each run's last ones."""
+
+    buffers: np.ndarray
+    cost: Estimate
+
+
+def tune_buffers(
+    network: Network,
+    policy: Policy,
+    *,
+    batch: int | None,
+    iterations: int,
+    runs: int,
+    events: int,
+    seed: int,
+) -> Descent:
+    """Sign descent, eq. (16), from the network's buffers: by PATHWISE, or SPSA with a `batch`."""
+    buffers, costs = np.zeros((runs, iterations + 1, network.classes), int), []
+    for run, path in enumerate(buffers):
+        path[0] = network.buffers
+        for step in range(iterations):
+            now, own = replace(network, buffers=path[step]), stream(seed, run, step)
+            if batch is None:
+                gradient = pathwise(now, policy, events=events, seed=own).buffers
+            else:
+                gradient = spsa(
+                    now, policy, events=events, seed=own, replications=batch, by="buffers"
+                )
+            path[step + 1] = np.maximum(path[step] - np.sign(gradient.value), 0)
+        sizes = {"events": 10 * events, "replications": 100, "seed": stream(seed, "judge", run)}
+        costs.append(average_cost(replace(network, buffers=path[-1]), policy, **sizes).value)  # type: ignore[arg-type]
+    return Descent(buffers, Estimate(np.array(costs)))
+
+
+def buffer_costs(
+    network: Network, policy: Policy, largest: int, *, events: int, seed: int
+) -> Estimate:
+    """The long-run cost of two classes, for every pair of buffers up to `largest`."""
+    costs = np.zeros((10, largest + 1, largest + 1))
+    for sizes in np.ndindex(costs.shape[1:]):
+        changed = replace(network, buffers=sizes)
+        costs[:, *sizes] = average_cost(
+            changed, policy, events=events, replications=10, seed=seed
+        ).samples
+    return Estimate(costs)

@@ -123,11 +123,11 @@ def job(network: Network, policy: str, scale: str, seed: int) -> Job:
         return Job(simulate, network, INDEX_POLICIES[policy], **sizes)
     if policy == "fluid":
         fluid = by_scale(
-            scale, smoke=Fluid(period=1000, stretch=3), standard=Fluid(stretch=1.25), full=Fluid()
+            scale, smoke=Fluid(period=1000, stretch=3), standard=Fluid(stretch=1.4), full=Fluid()
         )
         return Job(simulate, network, fluid, **sizes)
     if policy == "ppo":
-        events = min(50_000, 120_000 // network.classes)
+        events = min(50_000, 60_000 // network.classes)
         short = PPORecipe(
             episodes=40, events=events, actors=1, checkpoints=2, validation_events=100_000
         )

@@ -123,7 +123,10 @@ def job(network: Network, policy: str, scale: str, seed: int) -> Job:
         return Job(simulate, network, INDEX_POLICIES[policy], **sizes)
     if policy == "fluid":
         fluid = by_scale(
-            scale, smoke=Fluid(period=1000, stretch=3), standard=Fluid(stretch=1.4), full=Fluid()
+            scale,
+            smoke=Fluid(period=1000, stretch=3),
+            standard=Fluid(stretch=1.4),
+            full=Fluid(stretch=1.02),
         )
         return Job(simulate, network, fluid, **sizes)
     if policy == "ppo":

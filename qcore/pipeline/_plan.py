@@ -49,6 +49,10 @@ class Plan:
         self.priorities: dict[str, int] = {}
         self.short: set[str] = set()
         self._lock = _lock() if exclusive else None
+        # Snakemake lists a folder only once, so each recipe must be there before it is asked for.
+        for name in self.notebooks:
+            if not (recipe := Path(f"{self.work}/{name}.recipe")).exists():
+                _files.write(recipe, "")
 
     def outputs(self, name: str, folder: str) -> list[str]:
         """An item's files in `folder`."""

@@ -2,9 +2,11 @@
 
 import argparse
 import csv
-import importlib
 import os
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+
+from benchmarks._timing import comparisons
 
 
 def main() -> None:
@@ -19,7 +21,10 @@ def main() -> None:
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before numpy loads
     rows = [["name", "peer", "ours_per_second", "peer_per_second", "ratio"]]
     for name in options.names or known:
-        for peer, ours, theirs in importlib.import_module(f"benchmarks.{name}").compare():
+        # A process for each: cimba cannot compile its model once other kernels have been loaded.
+        with ProcessPoolExecutor(1) as pool:
+            found = pool.submit(comparisons, name).result()
+        for peer, ours, theirs in found:
             print(
                 f"{name}: {ours:,.0f} a second, {ours / theirs:,.2f} times {peer} ({theirs:,.0f})"
             )

@@ -1,5 +1,6 @@
 """Timing a simulator, and checking that it gives the answer that its peer gives."""
 
+import importlib
 import math
 import time
 from collections.abc import Callable
@@ -14,6 +15,11 @@ class Comparison(NamedTuple):
     peer: str
     ours_per_second: float
     peer_per_second: float
+
+
+def comparisons(name: str) -> list[Comparison]:
+    """Run one benchmark."""
+    return list(importlib.import_module(f"benchmarks.{name}").compare())
 
 
 def timed(work: Callable[[], T], repeats: int = 3) -> tuple[T, float]:

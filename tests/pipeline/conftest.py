@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 
@@ -88,6 +89,8 @@ class Collection:
             stderr=subprocess.STDOUT,
             text=True,
             start_new_session=True,
+            # A shell starts background commands deaf to Ctrl-C, and their children inherit that.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
 
     def python(self, *arguments, fails=False, **environment):

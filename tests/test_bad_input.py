@@ -172,6 +172,22 @@ def interrupted_after(seconds):
         signal.signal(signal.SIGVTALRM, previous)
 
 
+def fault_of(gives_nan, name, bad, seconds):
+    """What is wrong with how a call takes one bad value, if anything is."""
+    given = f"{name}={bad!r:.60}"
+    try:
+        with interrupted_after(seconds):
+            if gives_nan(**{name: bad}):
+                return f"{given} gives NaN"
+    except (TypeError, ValueError) as error:
+        raiser = traceback.extract_tb(error.__traceback__)[-1]
+        if "qcore" not in Path(raiser.filename).parts or not raiser.line.startswith("raise"):
+            return f"{given} was not checked: {error!r:.100}"
+    except (Exception, KeyboardInterrupt) as error:
+        return f"{given} ends in {error!r:.100}"
+    return None
+
+
 def name_of(function):
     return f"{function.__module__.split('.')[1]}.{function.__name__}"
 
@@ -187,24 +203,17 @@ def test_every_public_function_is_tried():
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("function", CALLS, ids=name_of)
 def test_bad_values_end_in_an_answer_or_a_clear_error(function):
-    assert not any(map(has_nan, use(call(function))))
+    def gives_nan(**changes):
+        return any(map(has_nan, use(call(function, **changes))))
+
+    assert not gives_nan()
     faults = []
     for name, parameter in inspect.signature(function).parameters.items():
         if parameter.kind is parameter.VAR_POSITIONAL:
             continue
         for bad in spoilt(CALLS[function].get(name)):
-            try:
-                with interrupted_after(60):
-                    if any(map(has_nan, use(call(function, **{name: bad})))):
-                        faults.append(f"{name}={bad!r:.60} gives NaN")
-            except (TypeError, ValueError) as error:
-                raiser = traceback.extract_tb(error.__traceback__)[-1]
-                if "qcore" not in Path(raiser.filename).parts or not raiser.line.startswith(
-                    "raise"
-                ):
-                    faults.append(f"{name}={bad!r:.60} was not checked: {error!r:.100}")
-            except (Exception, KeyboardInterrupt) as error:
-                faults.append(f"{name}={bad!r:.60} ends in {error!r:.100}")
+            if fault := fault_of(gives_nan, name, bad, seconds=60):
+                faults.append(fault)
     assert not faults, "\n".join(faults)
 
 

@@ -1,9 +1,7 @@
 """Every argument of the multi-class API, given every kind of bad value."""
 
 import inspect
-import traceback
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +9,7 @@ import pytest
 from qcore import multiclass as mc
 from qcore.distributions import Exponential
 from qcore.multiclass import exact
-from tests.test_bad_input import has_nan, interrupted_after, spoilt
+from tests.test_bad_input import fault_of, has_nan, interrupted_after, spoilt
 
 ONE, NETWORK, SOFT = Exponential(1), mc.criss_cross(0.1), mc.SoftMaxWeight([1, 1, 1])
 PATH = {"network": NETWORK, "policy": SOFT, "events": 20, "seed": 1, "start": [1, 0, 2]}
@@ -78,22 +76,17 @@ def use(made):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("function", CALLS, ids=lambda function: function.__name__)
 def test_bad_values_end_in_an_answer_or_a_clear_error(function):
-    assert not has_nan(use(call(function)))
+    def gives_nan(**changes):
+        return has_nan(use(call(function, **changes)))
+
+    assert not gives_nan()
     faults = []
     for name, parameter in inspect.signature(function).parameters.items():
         for bad in spoilt(CALLS[function].get(name)):
             if parameter.kind is parameter.VAR_KEYWORD or (name == "recipe" and bad is None):
                 continue
-            try:
-                with interrupted_after(20):
-                    if has_nan(use(call(function, **{name: bad}))):
-                        faults.append(f"{name}={bad!r:.60} gives NaN")
-            except (TypeError, ValueError) as error:
-                raiser = traceback.extract_tb(error.__traceback__)[-1]
-                if "qcore" not in Path(raiser.filename).parts or "raise" not in raiser.line:
-                    faults.append(f"{name}={bad!r:.60} was not checked: {error!r:.100}")
-            except (Exception, KeyboardInterrupt) as error:
-                faults.append(f"{name}={bad!r:.60} ends in {error!r:.100}")
+            if fault := fault_of(gives_nan, name, bad, seconds=20):
+                faults.append(fault)
     assert not faults, "\n".join(faults)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from qcore import _checks
 from qcore._jit import inline
+from qcore._random import Generator
 
 __all__ = [
     "Constant",
@@ -201,7 +202,7 @@ def _mixture(kind: int, values: Sequence[float], probabilities: Sequence[float])
 
 
 @inline
-def _draw(law: np.ndarray, rng: np.random.Generator) -> float:
+def _draw(law: np.ndarray, rng: Generator) -> float:
     kind = law[0]
     if kind == _CONSTANT:
         return law[1]

@@ -5,6 +5,7 @@ import numbers
 import numpy as np
 
 from qcore import _checks
+from qcore._random import Generator
 from qcore._source import digest
 
 
@@ -17,7 +18,7 @@ def stream(seed: int, *key: str | float) -> int:
     return int(digest(str(_checks.integer("seed", seed)), *words), 16)
 
 
-def _generators(seed: int, count: int) -> list[np.random.Generator]:
+def _generators(seed: int, count: int) -> list[Generator]:
     """Independent generators. The first few are the same whatever the count."""
     children = np.random.SeedSequence(_checks.integer("seed", seed)).spawn(count)
-    return [np.random.Generator(np.random.SFC64(child)) for child in children]
+    return [Generator(child) for child in children]

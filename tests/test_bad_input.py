@@ -5,7 +5,6 @@ accept a value are then simulated, since that is when it reaches a kernel.
 """
 
 import contextlib
-import ctypes
 import dataclasses
 import inspect
 import signal
@@ -152,18 +151,8 @@ def spoilt(good):
 
 @contextlib.contextmanager
 def interrupted_after(seconds):
-    """Ctrl-C, after so much processor time.
-
-    This steps round a known fault (see docs/reproducing.md): numba crashes if it is interrupted
-    in `ctypes.cast`, while it hands a Generator to a kernel.
-    """
-
-    def interrupt(number, frame):
-        if frame.f_code.co_filename != ctypes.__file__:
-            raise KeyboardInterrupt
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0.001)
-
-    previous = signal.signal(signal.SIGVTALRM, interrupt)
+    """Ctrl-C, after so much processor time."""
+    previous = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
     signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
     try:
         yield

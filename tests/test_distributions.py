@@ -7,6 +7,7 @@ from scipy import stats
 
 from qcore import _alias
 from qcore import distributions as laws
+from qcore._random import Generator
 from qcore.distributions import _draw
 from qcore.streams import stream
 
@@ -18,7 +19,7 @@ def draw():
     def draws(law, count, rng):
         return np.array([_draw(law, rng) for _ in range(count)])
 
-    return lambda law: draws(law._law(), 50_000, np.random.default_rng(1))
+    return lambda law: draws(law._law(), 50_000, Generator(1))
 
 
 MIXTURE = stats.Mixture(

@@ -3,13 +3,13 @@
 Draw k of a stream depends on the seed, the replication, the clock and k, and on nothing else.
 """
 
-import ctypes
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qcore._jit import inline, kernel
+from qcore._random import Generator
 from qcore.distributions import _draw
 from qcore.multiclass.sources import ORDERS, Source, Trace, Varying
 
@@ -31,7 +31,7 @@ class Draws(NamedTuple):
     words: np.ndarray  # a view of the generator's state
 
 
-def prepare(sources: Sequence[Source | None]) -> tuple[Draws, np.random.Generator]:
+def prepare(sources: Sequence[Source | None]) -> tuple[Draws, Generator]:
     """The streams, and the one generator that they take turns to use."""
     streams, pieces, size = np.zeros(len(sources), _STREAM), [], 0
     for index, source in enumerate(sources):
@@ -47,11 +47,9 @@ def prepare(sources: Sequence[Source | None]) -> tuple[Draws, np.random.Generato
         streams[index] = kind, size, stop, stop + len(profile), 0, 0, 0
         size = stop + len(profile)
         pieces += [values, profile]
-    rng = np.random.Generator(np.random.SFC64(0))
+    rng = Generator(0)
     # A kernel cannot take a list of generators, so it writes each stream's state into this one.
-    state = (ctypes.c_uint64 * 4).from_address(rng.bit_generator.ctypes.state_address)
-    words = np.ctypeslib.as_array(state)
-    return Draws(streams, np.concatenate(pieces), np.zeros((len(sources), _BLOCK)), words), rng
+    return Draws(streams, np.concatenate(pieces), np.zeros((len(sources), _BLOCK)), rng.words), rng
 
 
 @inline
@@ -69,7 +67,7 @@ def uniform(key: Any, index: Any) -> float:
 
 
 @inline
-def take(draws: Draws, clock: Any, rng: np.random.Generator) -> float:
+def take(draws: Draws, clock: Any, rng: Generator) -> float:
     """The stream's next draw."""
     stream = draws.streams[clock]
     place = stream.taken % np.uint64(_BLOCK)
@@ -81,7 +79,7 @@ def take(draws: Draws, clock: Any, rng: np.random.Generator) -> float:
 
 
 @kernel
-def _refill(stream: Any, values: Any, block: Any, words: Any, rng: np.random.Generator) -> None:
+def _refill(stream: Any, values: Any, block: Any, words: Any, rng: Generator) -> None:
     own, taken = values[stream.start : stream.stop], np.int64(stream.taken)
     if stream.kind == _LAW:
         for word in range(4):

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qcore._jit import inline, kernel, select
+from qcore._random import Generator
 from qcore.multiclass._calls import AS_PRINTED, GREEDY, WORK_CONSERVING, Program, call_scores
 from qcore.multiclass._draws import Draws, retimed, scramble, take, uniform
 from qcore.multiclass._loops import decay, short_loops
@@ -79,7 +80,7 @@ def advance(
     state: State,
     batch: Batch,
     tape: Tape,
-    rng: np.random.Generator,
+    rng: Generator,
     budget: int,
 ) -> int:
     """Go on with the batch for at most `budget` events."""
@@ -115,7 +116,7 @@ def _run(
     state: State,
     batch: Batch,
     tape: Tape,
-    rng: np.random.Generator,
+    rng: Generator,
     stop: int,
     bare: bool,
 ) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 
 from qcore import _alias
 from qcore._jit import kernel
+from qcore._random import Generator
 from qcore.distributions import Exponential, _draw
 from qcore.packet._calendars import empty, tree_set
 from qcore.packet.network import Network
@@ -22,8 +23,8 @@ def blocks(
     network: Network,
     tables: int,
     slot: float,
-    rng: np.random.Generator,
-    table_rng: np.random.Generator,
+    rng: Generator,
+    table_rng: Generator,
 ) -> Iterator[np.ndarray]:
     """Births without end, in order of time. With a `slot`, they wait for its end."""
     poisson = all(isinstance(law, Exponential) for law in network.gaps.values())
@@ -36,7 +37,7 @@ def blocks(
         yield births
 
 
-def _poisson(network: Network, rng: np.random.Generator) -> Iterator[np.ndarray]:
+def _poisson(network: Network, rng: Generator) -> Iterator[np.ndarray]:
     """All pairs merged into one Poisson stream."""
     source, destination = np.nonzero(network.rates)
     pairs = _alias.table(network.rates[source, destination], source << 16 | destination)
@@ -48,7 +49,7 @@ def _poisson(network: Network, rng: np.random.Generator) -> Iterator[np.ndarray]
         yield births
 
 
-def _renewal(network: Network, rng: np.random.Generator) -> Iterator[np.ndarray]:
+def _renewal(network: Network, rng: Generator) -> Iterator[np.ndarray]:
     """A clock for each pair. They start out of step, as even gaps would otherwise stay in step."""
     pairs, gaps = np.argwhere(network.rates), 1 / network.rates[network.rates > 0]
     poisson = Exponential(1)
@@ -72,7 +73,7 @@ def _fill_poisson(
     gap: float,
     pairs: np.ndarray,
     uniform: int,
-    rng: np.random.Generator,
+    rng: Generator,
 ) -> float:
     """Draw births. Uniform traffic among `uniform` nodes skips the table and its cache misses."""
     for birth in births:
@@ -101,7 +102,7 @@ def _fill_renewal(
     pairs: np.ndarray,
     laws: np.ndarray,
     stretches: np.ndarray,
-    rng: np.random.Generator,
+    rng: Generator,
 ) -> None:
     for birth in births:
         birth.time, pair = clocks[1].time, clocks[1].link

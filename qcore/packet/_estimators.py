@@ -8,6 +8,7 @@ Abidi and Towsley (1988).
 import numpy as np
 
 from qcore._jit import inline, kernel, select
+from qcore._random import Generator
 
 ESTIMATORS = ("pa", "ipa", "segall", "rejection", "likelihood", "mm1")
 _PA, _IPA, _SEGALL, _REJECTION, _LIKELIHOOD, _MM1 = range(6)
@@ -22,7 +23,7 @@ STACK = np.dtype([("wait", "f8"), ("place", "f8"), ("saving", "f8")], align=True
 
 @kernel
 def estimate(
-    estimator: int, sent: np.ndarray, elapsed: float, stack: np.ndarray, rng: np.random.Generator
+    estimator: int, sent: np.ndarray, elapsed: float, stack: np.ndarray, rng: Generator
 ) -> tuple[float, float]:
     """The mean response time R, and D′, from at least one departure in `elapsed` time."""
     response = service = 0.0
@@ -101,7 +102,7 @@ def _removals(sent: np.ndarray, stack: np.ndarray) -> float:
 
 
 @inline
-def _rejections(sent: np.ndarray, rng: np.random.Generator) -> float:
+def _rejections(sent: np.ndarray, rng: Generator) -> float:
     """The response time saved in all by a twin of the link that rejects packets at random."""
     free, saved = sent[0].arrived + sent[0].response - sent[0].service, 0.0
     for packet in sent:

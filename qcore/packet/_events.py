@@ -3,9 +3,9 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
 from qcore._jit import inline, kernel, select
+from qcore._random import Generator
 from qcore.distributions import _draw
 from qcore.packet._calendars import ring_push, tree_set
 

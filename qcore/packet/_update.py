@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qcore._jit import inline, kernel
+from qcore._random import Generator
 from qcore.packet._estimators import estimate
 
 NODE = np.dtype(
@@ -39,7 +40,7 @@ def observe(
     estimator: int,
     ordered: np.ndarray,
     stack: np.ndarray,
-    rng: np.random.Generator,
+    rng: Generator,
 ) -> None:
     """Fill a zeroed observation from a log of departures. `ordered` and `stack` are scratch."""
     ends = seen.sent  # where each link's next entry goes, while we sort the log by counting

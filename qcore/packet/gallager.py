@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcore import _checks
+from qcore._random import Generator
 from qcore.packet._estimators import ESTIMATORS, STACK
 from qcore.packet._update import NODE, Observation, observe, update
 from qcore.packet.network import Network
@@ -55,7 +56,7 @@ class _Router:
     """The nodes' side of one run: the routing, the links' speeds, and what is remembered."""
 
     def __init__(
-        self, network: Network, policy: Gallager, routing: np.ndarray, rng: np.random.Generator
+        self, network: Network, policy: Gallager, routing: np.ndarray, rng: Generator
     ) -> None:
         self.routing, self.speeds = routing.copy(), network.speeds.copy()
         self._network, self._policy, self._rng = network, policy, rng

@@ -6,6 +6,7 @@ import numpy as np
 
 from qcore import _checks
 from qcore._jit import kernel
+from qcore._random import Generator
 from qcore.distributions import Distribution, _draw
 from qcore.estimates import Estimate
 from qcore.packet._engine import MAX_BORN
@@ -75,7 +76,7 @@ def _send(
     response: float,
     gaps: np.ndarray,
     service: np.ndarray,
-    rng: np.random.Generator,
+    rng: Generator,
 ) -> float:
     """Lindley's recursion, from a packet that arrived at time 0. Return the last response time."""
     now = 0.0

@@ -10,13 +10,14 @@ import numpy as np
 
 from qcore._alias import pick, table
 from qcore._jit import kernel
+from qcore._random import Generator
 from qcore.distributions import Constant, Discrete, Distribution, Poisson, _draw
 from qcore.slotted._lots import bits, draw_key
 from qcore.slotted.network import Link
 
 FAILED = -1.0  # stands in for the service of a slot in which the link fails
 
-Filler = Callable[[np.random.Generator, np.ndarray], None]
+Filler = Callable[[Generator, np.ndarray], None]
 
 
 class Block(NamedTuple):
@@ -64,7 +65,7 @@ def services(link: Link) -> Filler:
     """As `amounts`, for a link's service, with FAILED in the slots in which it fails."""
     serve, chance = amounts(link.service), link.failure_probability
 
-    def fill(rng: np.random.Generator, out: np.ndarray) -> None:
+    def fill(rng: Generator, out: np.ndarray) -> None:
         serve(rng, out)
         # Failures have no memory, so each block may start afresh and jump from one to the next.
         done = 0
@@ -85,7 +86,7 @@ def _look_up(cells: np.ndarray, values: np.ndarray, key: np.uint64, out: np.ndar
 
 
 @kernel
-def _fill(law: np.ndarray, rng: np.random.Generator, out: np.ndarray) -> None:
+def _fill(law: np.ndarray, rng: Generator, out: np.ndarray) -> None:
     for at in range(len(out)):
         out[at] = _draw(law, rng)
 

@@ -6,6 +6,7 @@ Control returns to Python after each block of slots, so Ctrl-C works and memory 
 import numpy as np
 
 from qcore._jit import kernel
+from qcore._random import Generator
 from qcore.slotted._draws import Block, most_packets
 from qcore.slotted._learning import Learner, directions, follow, learner, sample, trace
 from qcore.slotted._lots import draw_lots
@@ -41,7 +42,7 @@ _STATIC, _SAMPLING, _PATHWISE, _JSQ, _MAX_WEIGHT = range(5)
 class Engine:
     """A network that is empty before slot 0."""
 
-    def __init__(self, network: Network, policy: Policy, rng: np.random.Generator) -> None:
+    def __init__(self, network: Network, policy: Policy, rng: Generator) -> None:
         self._network, self._policy, self._rng = network, policy, rng
         self._kind = [isinstance(policy, kind) for kind in _KINDS].index(True)
         self._reading = READINGS.index(getattr(policy, "reading", "batch"))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qcore._jit import inline
+from qcore._random import Generator
 from qcore.slotted._region import Region, centred, project, region
 from qcore.slotted._routing import Routes
 from qcore.slotted.network import Network
@@ -62,7 +63,7 @@ def learner(network: Network, policy: Policy, hops: int) -> tuple[Learner, Regio
     return Learner(settings, start, start * 0, start * 0, np.zeros((hops, 2))), allowed
 
 
-def directions(network: Network, kind: str, count: int, rng: np.random.Generator) -> np.ndarray:
+def directions(network: Network, kind: str, count: int, rng: Generator) -> np.ndarray:
     """Perturbations u, which leave each source's sum alone."""
     owners = network._owners
     sizes = np.bincount(owners)

@@ -8,18 +8,19 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 from qcore._jit import inline, kernel
+from qcore._random import Generator
 
 _LANES = 16
 
 
-def draw_lots(count: int, rng: np.random.Generator) -> np.ndarray:
+def draw_lots(count: int, rng: Generator) -> np.ndarray:
     """A lot for each choice to be made, and some more, since `count_below` reads ahead."""
     words = np.empty((count + _LANES + 1) // 2, np.uint64)
     _fill(draw_key(rng), words)
     return words.view(np.uint32)
 
 
-def draw_key(rng: np.random.Generator) -> np.uint64:
+def draw_key(rng: Generator) -> np.uint64:
     """A start for `bits`, to be used for one block."""
     return np.uint64(rng.bit_generator.random_raw())
 

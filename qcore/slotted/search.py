@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from qcore import _checks
 from qcore._jit import kernel, select
+from qcore._random import Generator
 from qcore.estimates import Estimate
 from qcore.slotted._draws import amounts, services
 from qcore.slotted.network import Network
@@ -124,7 +125,7 @@ class _Estimator:
         self._services = [services(link) for link in network.links]
         self._draws = np.empty((2, _BLOCK))
 
-    def __call__(self, split: np.ndarray, failures: int, rng: np.random.Generator) -> float:
+    def __call__(self, split: np.ndarray, failures: int, rng: Generator) -> float:
         # For each queue: its length, its area, its slots, and the failures still to come.
         states = np.zeros((len(split), 4))
         states[:, 3] = failures * (self._chances > 0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from qcore import _checks
 from qcore._jit import kernel
+from qcore._random import Generator
 from qcore.estimates import Estimate
 from qcore.streams import _generators
 
@@ -32,7 +33,7 @@ def _one_step(
     service: float,
     beta: float,
     count: int,
-    rng: np.random.Generator,
+    rng: Generator,
     out: np.ndarray,
 ) -> None:
     for _ in range(count):
@@ -73,9 +74,7 @@ def asymptotic_variances(
 
 
 @kernel
-def _cycles(
-    arrival: float, service: float, jobs: float, rng: np.random.Generator, sums: np.ndarray
-) -> None:
+def _cycles(arrival: float, service: float, jobs: float, rng: Generator, sums: np.ndarray) -> None:
     """Add up the products of each cycle's 1, jobs, length, sojourns, and their derivative by μ."""
     while jobs > 0:
         served = time = area = slope = busy = wait = 0.0

@@ -1,0 +1,98 @@
+"""NumPy's SFC64 generator, in a form that is quick and safe to hand to a kernel.
+
+numba unpacks an ordinary Generator by running Python code, and crashes if Ctrl-C arrives meanwhile.
+This one enters a kernel as the bare address of its state, and gives the same numbers.
+"""
+
+import ctypes
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import extending
+from numba.np.random import distributions, generator_core
+
+
+class _Type(numba.types.Type):
+    def __init__(self) -> None:
+        super().__init__("qcore.Generator")
+
+
+class Generator(np.random.Generator):
+    """A kernel may call `random` and the standard exponential, normal and gamma, for one draw."""
+
+    def __init__(self, seed: int | np.random.SeedSequence) -> None:
+        super().__init__(np.random.SFC64(seed))
+        self._address = self.bit_generator.ctypes.state_address
+
+    @property
+    def words(self) -> np.ndarray:
+        """A view of the state, which is good for as long as the generator lives."""
+        return np.ctypeslib.as_array((ctypes.c_uint64 * 4).from_address(self._address))
+
+
+_TYPE = _Type()
+extending.typeof_impl.register(Generator, lambda generator, context: _TYPE)
+extending.register_model(_Type)(extending.models.OpaqueModel)
+
+
+@extending.unbox(_Type)
+def _unbox(kind: Any, generator: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(generator, "_address")
+    pointer = c.pyapi.long_as_voidptr(address)
+    c.pyapi.decref(address)
+    return extending.NativeValue(pointer)
+
+
+@extending.intrinsic
+def _step(typing: Any, generator: Any) -> Any:
+    """The next 64 bits, without a call."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(64)
+        state = builder.bitcast(arguments[0], word.as_pointer())
+        places = [builder.gep(state, [word(at)]) for at in range(4)]
+        a, b, c, counter = map(builder.load, places)
+        bits = builder.add(builder.add(a, b), counter)
+        rotated = builder.or_(builder.shl(c, word(24)), builder.lshr(c, word(40)))
+        following = (
+            builder.xor(b, builder.lshr(b, word(11))),
+            builder.add(c, builder.shl(c, word(3))),
+            builder.add(rotated, bits),
+            builder.add(counter, word(1)),
+        )
+        for value, place in zip(following, places, strict=True):
+            builder.store(value, place)
+        return bits
+
+    return numba.uint64(generator), generate
+
+
+# numba's own variates draw their bits through these two functions.
+@extending.overload(generator_core.next_uint64, strict=False)
+def _bits(rng: Any) -> Any:
+    return (lambda rng: _step(rng)) if isinstance(rng, _Type) else None  # type: ignore[call-arg]
+
+
+@extending.overload_method(_Type, "random", strict=False)
+@extending.overload(generator_core.next_double, strict=False)
+def _uniform(rng: Any) -> Any:
+    if isinstance(rng, _Type):
+        return lambda rng: np.int64(_step(rng) >> np.uint64(11)) * 2.0**-53  # type: ignore[call-arg]
+    return None
+
+
+@extending.overload_method(_Type, "standard_exponential", strict=False)
+def _exponential(rng: Any) -> Any:
+    return lambda rng: distributions.random_standard_exponential(rng)
+
+
+@extending.overload_method(_Type, "standard_normal", strict=False)
+def _normal(rng: Any) -> Any:
+    return lambda rng: distributions.random_standard_normal(rng)
+
+
+@extending.overload_method(_Type, "standard_gamma", strict=False)
+def _gamma(rng: Any, shape: Any) -> Any:
+    return lambda rng, shape: distributions.random_standard_gamma(rng, shape)

@@ -69,13 +69,17 @@ def _step(typing: Any, generator: Any) -> Any:
     return numba.uint64(generator), generate
 
 
+def _method(name: str) -> Any:
+    return extending.overload_method(_Type, name, strict=False)  # type: ignore[call-arg]
+
+
 # numba's own variates draw their bits through these two functions.
 @extending.overload(generator_core.next_uint64, strict=False)
 def _bits(rng: Any) -> Any:
     return (lambda rng: _step(rng)) if isinstance(rng, _Type) else None  # type: ignore[call-arg]
 
 
-@extending.overload_method(_Type, "random", strict=False)
+@_method("random")
 @extending.overload(generator_core.next_double, strict=False)
 def _uniform(rng: Any) -> Any:
     if isinstance(rng, _Type):
@@ -83,16 +87,16 @@ def _uniform(rng: Any) -> Any:
     return None
 
 
-@extending.overload_method(_Type, "standard_exponential", strict=False)
+@_method("standard_exponential")
 def _exponential(rng: Any) -> Any:
     return lambda rng: distributions.random_standard_exponential(rng)
 
 
-@extending.overload_method(_Type, "standard_normal", strict=False)
+@_method("standard_normal")
 def _normal(rng: Any) -> Any:
     return lambda rng: distributions.random_standard_normal(rng)
 
 
-@extending.overload_method(_Type, "standard_gamma", strict=False)
+@_method("standard_gamma")
 def _gamma(rng: Any, shape: Any) -> Any:
     return lambda rng, shape: distributions.random_standard_gamma(rng, shape)

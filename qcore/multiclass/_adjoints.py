@@ -4,10 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qcore._jit import inline, kernel, select
+from qcore._jit import inline, kernel
 from qcore.multiclass._calls import Program, call_pull
-from qcore.multiclass._events import OCCUPIED, Model, Tape
-from qcore.multiclass._loops import decay, short_loops
+from qcore.multiclass._events import BLOCKED, FIRED, OCCUPIED, STEP, Model, Tape
+from qcore.multiclass._hints import prefetch, short_loops
+from qcore.multiclass._lanes import decay, in_lane, where
+from qcore.multiclass._rows import rows
 
 
 class Smoothing(NamedTuple):
@@ -25,14 +27,17 @@ class Smoothing(NamedTuple):
 class Adjoints(NamedTuple):
     """What a backward pass carries from one event to the one before, and its scratch space."""
 
-    queues: np.ndarray
-    clocks: np.ndarray
-    upcoming: np.ndarray  # the draw that next renews each clock
-    due: np.ndarray
-    weights: np.ndarray
-    moves: np.ndarray
-    scores: np.ndarray
-    ignored: np.ndarray
+    queues: Any
+    clocks: Any
+    upcoming: Any  # the draw that next renews each clock
+    due: Any
+    weights: Any
+    moves: Any
+    scores: Any
+    seen: Any  # the queues themselves, for the policy
+    log_rates: Any
+    buffers: Any
+    parameters: Any
 
 
 class Totals(NamedTuple):
@@ -48,121 +53,162 @@ class Totals(NamedTuple):
 def pathwise(
     model: Model,
     program: Program,
-    tape: Tape,
+    recorded: Tape,
+    memories: np.ndarray,
     costs: np.ndarray,
     rules: Smoothing,
-    d: Adjoints,
+    carried: Adjoints,
     totals: Totals,
     start: int,
     stop: int,
 ) -> None:
     """Go back over the rows from `stop` to `start`. `costs` has the rows h, b and μ."""
     short_loops()
-    n = len(d.scores)
-    for signed in range(stop - 1, start - 1, -1):
-        at, event = divmod(signed, model.events + 1)
+    tape, d = rows(recorded), rows(carried)
+    n, width = len(d.scores), recorded.events.shape[2]
+    for row in range(stop - 1, start - 1, -1):
+        group, event = divmod(row, model.events + 1)
+        lanes = min(width, len(totals.buffers) - group * width)
         if event == model.events:
             for j in range(n):
                 d.queues[j] = d.clocks[j] = d.clocks[n + j] = d.upcoming[j] = d.upcoming[n + j] = 0
             continue
-        row = np.uint32(signed)
-        queues, shares = tape.queues[row], tape.shares[row]
-        step, blocked = tape.steps[row], tape.blocked[row]
-
-        # The queue update: x' = min(relu(x + De), L), and the overflow is charged.
-        if blocked < n:
-            totals.buffers[at, blocked] += d.queues[blocked] - costs[1, blocked]
-        if rules.empty_queues:
-            for j in range(n):
-                d.queues[j] = select(tape.queues[row + 1, j] > 0, d.queues[j], 0.0)
-        if blocked < n:
-            d.queues[blocked] = costs[1, blocked]
-        for clock in range(2 * n):
-            d.moves[clock] = d.queues[model.joins[clock]] - d.queues[model.leaves[clock]]
-
+        if program.memory:
+            _fetch(recorded, row - 4)
+        step = tape.events[row, STEP]
+        _through_queues(model, tape, row, costs, rules, d)
         # Either way, `d.scores` gets the derivatives by the logarithms of the shares.
         if rules.mean_rates:
             for j in range(n):
-                served = select(queues[j] > OCCUPIED, shares[j] * costs[2, j] * step, 0.0)
+                served = where(d.seen[j] > OCCUPIED, tape.shares[row, j] * costs[2, j] * step, 0)
                 d.scores[j] = served * d.moves[n + j]
         else:
-            _through_clocks(tape, row, costs[0], rules, d)
+            _through_clocks(model, tape, row, costs, rules, d)
+        least = OCCUPIED if rules.served_when_empty else -np.inf
         for j in range(n):
-            totals.log_rates[at, j] += d.scores[j]
-            waits = queues[j] > OCCUPIED or not rules.served_when_empty
-            d.queues[j] += select(waits, costs[0, j] * step, 0.0)
+            d.log_rates[j] += d.scores[j]
+            d.queues[j] += where(d.seen[j] > least, costs[0, j] * step, 0)
         if rules.served_when_empty:
-            _serve_empty(model, queues, shares, costs, step, d.queues)
+            _serve_empty(model, tape, row, costs, d)
         if len(totals.actions):
             for j in range(n):
-                totals.actions[row, j] = d.scores[j] / shares[j] if shares[j] else 0.0
+                share = tape.shares[row, j, 0]
+                totals.actions[row, j] = d.scores[j, 0] / share if share else 0.0
         if rules.entropy:
-            for j in range(n):
-                if 0 < shares[j] < 1:
-                    d.scores[j] += rules.entropy * step * shares[j] * np.log(shares[j])
+            _reward_entropy(tape, row, rules.entropy * step, d.scores, lanes)
         if program.pull:
-            _through_softmax(model, shares, d.scores)
-            memory, d_parameters = tape.memory[row if program.memory else 0], totals.parameters[at]
-            arguments = queues, program.constants, memory, d.scores, d.queues[:n], d_parameters
-            call_pull(program.pull, arguments)
+            _through_softmax(model, tape, row, d.scores)
+            _pull(program, memories, row, d, lanes)
+        if event == 0:
+            _hand_over(d.parameters, totals.parameters, group * width, lanes)
+            _hand_over(d.log_rates, totals.log_rates, group * width, lanes)
+            _hand_over(d.buffers, totals.buffers, group * width, lanes)
 
 
 @inline
-def _through_clocks(tape: Tape, row: Any, holding: Any, rules: Smoothing, d: Adjoints) -> None:
+def _fetch(recorded: Tape, row: int) -> None:
+    """Ask early for a row of one lane. Among a large policy's reads, the processor would not."""
+    short_loops()
+    n = recorded.queues.shape[1]
+    prefetch(recorded.events, 3 * row)
+    for j in range(0, n, 8):
+        prefetch(recorded.queues, n * row + j)
+        prefetch(recorded.shares, n * row + j)
+        prefetch(recorded.clocks, 2 * (n * row + j))
+        prefetch(recorded.clocks, 2 * (n * row + j) + 8)
+
+
+@inline
+def _through_queues(
+    model: Model, tape: Tape, row: int, costs: Any, rules: Smoothing, d: Adjoints
+) -> None:
+    """The update x' = min(relu(x + De), L), in which the overflow is charged."""
+    short_loops()
+    n, blocked = len(d.scores), tape.events[row, BLOCKED]
+    least = 0.0 if rules.empty_queues else -np.inf
+    for j in range(n):
+        d.seen[j], full = tape.queues[row, j], blocked == j
+        d.buffers[j] += where(full, d.queues[j] - costs[1, j], 0)
+        passed = where(tape.queues[row + 1, j] > least, d.queues[j], 0)
+        d.queues[j] = where(full, costs[1, j], passed)
+    for j in range(n):
+        d.moves[j], d.moves[n + j] = d.queues[j], d.queues[model.joins[n + j]] - d.queues[j]
+
+
+@inline
+def _through_clocks(
+    model: Model, tape: Tape, row: int, costs: Any, rules: Smoothing, d: Adjoints
+) -> None:
     """The choice of the event, as a softmin of the times when clocks are due, and the true step."""
     short_loops()
-    n, queues, shares = len(d.scores), tape.queues[row], tape.shares[row]
-    step, fired = tape.steps[row], tape.fired[row]
-    total = mean = d_step = 0.0
-    for j in range(n):
-        d.due[j] = tape.clocks[row, j]
-        served = (queues[j] > OCCUPIED) & (shares[j] > 0)
-        d.due[n + j] = select(served, tape.clocks[row, n + j] / shares[j], np.inf)
-        d_step += holding[j] * queues[j]
+    n, step, fired = len(d.scores), tape.events[row, STEP], tape.events[row, FIRED]
     if not rules.fixed_draws:
-        d.upcoming[fired] = max(tape.clocks[row + 1, fired], 0.0)
         for clock in range(2 * n):
+            renewed = max(tape.clocks[row + 1, clock], 0)
+            d.upcoming[clock] = where(fired == clock, renewed, d.upcoming[clock])
             d.moves[clock] += d.clocks[clock] * d.upcoming[clock]
-    for clock in range(2 * n):
-        weight = d.weights[clock] = decay(rules.beta * (step - d.due[clock]))
-        total += weight
-        mean += weight * d.moves[clock]
+
+    total = mean = d_step = 0.0
+    for j in model.entries:
+        d.weights[j] = weight = decay(rules.beta * (step - tape.clocks[row, j]))
+        d.clocks[j] = where(fired == j, 0, d.clocks[j])  # it starts afresh
+        total, mean, d_step = total + weight, mean + weight * d.moves[j], d_step - d.clocks[j]
+    for j in range(n):
+        share, clock = tape.shares[row, j], n + j
+        served = (d.seen[j] > OCCUPIED) & (share > 0)
+        d.due[j] = where(served, tape.clocks[row, clock] / share, np.inf)
+        d.weights[clock] = weight = decay(rules.beta * (step - d.due[j]))
+        total, mean = total + weight, mean + weight * d.moves[clock]
+        d_step += costs[0, j] * d.seen[j]
+        if not rules.fixed_workloads:
+            d.clocks[clock] = where(fired == clock, 0, d.clocks[clock])
+            d_step -= where(d.due[j] < np.inf, d.clocks[clock] * share, 0)
     mean, scale = mean / total, -rules.beta / total
 
-    d.clocks[fired] = 0  # it starts afresh
+    for j in model.entries:
+        d.clocks[j] += scale * d.weights[j] * (d.moves[j] - mean) + where(fired == j, d_step, 0)
     for j in range(n):
-        d_step -= d.clocks[j]
-        if not rules.fixed_workloads and d.due[n + j] < np.inf:
-            d_step -= d.clocks[n + j] * shares[j]
-    for j in range(n):
-        d.clocks[j] += scale * d.weights[j] * (d.moves[j] - mean) + (fired == j) * d_step
-        d_due = scale * d.weights[n + j] * (d.moves[n + j] - mean) + (fired == n + j) * d_step
-        served = d.due[n + j] < np.inf
-        d.scores[j] = select(served, -d_due * d.due[n + j], 0.0)
-        if not rules.fixed_workloads and served:
-            d.scores[j] -= d.clocks[n + j] * step * shares[j]
-            d.clocks[n + j] += d_due / shares[j]
+        served, clock = d.due[j] < np.inf, n + j
+        d_due = scale * d.weights[clock] * (d.moves[clock] - mean) + where(
+            fired == clock, d_step, 0
+        )
+        d.scores[j] = where(served, 0 - d_due * d.due[j], 0)
+        if not rules.fixed_workloads:
+            share = tape.shares[row, j]
+            d.scores[j] -= where(served, d.clocks[clock] * step * share, 0)
+            d.clocks[clock] += where(served, d_due / share, 0)
 
 
 @inline
-def _serve_empty(model: Model, queues: Any, shares: Any, costs: Any, step: float, d: Any) -> None:
+def _serve_empty(model: Model, tape: Tape, row: int, costs: Any, d: Adjoints) -> None:
     """One more job in an empty queue would be served, with time taken from the server's others."""
     short_loops()
-    n, holding, rates = len(queues), costs[0], costs[2]
+    n, step = len(d.scores), tape.events[row, STEP]
     for server in range(len(model.firsts) - 2, -1, -1):
         first, stop, worth = model.firsts[server], model.firsts[server + 1], 0.0
         for place in range(first, stop):
             j = model.members[place]
-            gain = shares[j] * rates[j] * (d[j] - d[model.joins[n + j]])
-            worth += select(queues[j] > OCCUPIED, gain, 0.0)
+            gain = tape.shares[row, j] * costs[2, j] * (d.queues[j] - d.queues[model.joins[n + j]])
+            worth += where(d.seen[j] > OCCUPIED, gain, 0)
         for place in range(first, stop):
             j = model.members[place]
-            served = select(queues[j] > OCCUPIED, 0.0, 1 - decay(-rates[j] * step))
-            d[j] += served * (d[model.joins[n + j]] + (holding[j] + worth) / rates[j] - d[j])
+            served = where(d.seen[j] > OCCUPIED, 0, 1 - decay(-costs[2, j] * step))
+            moved = d.queues[model.joins[n + j]] + (costs[0, j] + worth) * (1 / costs[2, j])
+            d.queues[j] += served * (moved - d.queues[j])
 
 
 @inline
-def _through_softmax(model: Model, shares: np.ndarray, d: np.ndarray) -> None:
+def _reward_entropy(tape: Tape, row: int, reward: Any, d: Any, lanes: int) -> None:
+    short_loops()
+    for lane in range(lanes):
+        for j in range(len(d)):
+            share = tape.shares[row, j, lane]
+            if 0 < share < 1:
+                d[j, lane] += in_lane(reward, lane) * share * np.log(share)
+
+
+@inline
+def _through_softmax(model: Model, tape: Tape, row: int, d: Any) -> None:
     """Turn derivatives by the logarithms of the shares into derivatives by the scores."""
     short_loops()
     for server in range(len(model.firsts) - 1):
@@ -170,59 +216,94 @@ def _through_softmax(model: Model, shares: np.ndarray, d: np.ndarray) -> None:
         for place in range(model.firsts[server], model.firsts[server + 1]):
             total += d[model.members[place]]
         for place in range(model.firsts[server], model.firsts[server + 1]):
-            d[model.members[place]] -= shares[model.members[place]] * total
+            d[model.members[place]] -= tape.shares[row, model.members[place]] * total
+
+
+@inline
+def _pull(program: Program, memories: np.ndarray, row: int, d: Adjoints, lanes: int) -> None:
+    seen = (
+        d.seen,
+        lanes,
+        program.constants,
+        memories[: (row + 1) * program.memory],
+        d.scores,
+        d.queues,
+        d.parameters,
+    )
+    call_pull(program.pull, seen)
+
+
+@inline
+def _hand_over(sums: Any, out: np.ndarray, first: int, lanes: int) -> None:
+    short_loops()
+    for at in range(len(sums)):
+        for lane in range(lanes):
+            out[first + lane, at] = sums[at, lane]
+        sums[at] = 0
+
+
+class Returns(NamedTuple):
+    """The discounted cost from each event on, laid out like a tape with one item."""
+
+    ahead: Any
 
 
 @kernel
-def returns(model: Model, tape: Tape, costs: np.ndarray, discount: float, out: np.ndarray) -> None:
-    """The discounted cost from each event on. `out` has a row for each replication."""
+def returns(
+    model: Model, recorded: Tape, costs: np.ndarray, discount: float, found: Returns
+) -> None:
     short_loops()
-    n = tape.queues.shape[1]
-    for at in range(len(out)):
-        ahead = 0.0
-        for event in range(model.events - 1, -1, -1):
-            row, level = np.uint32(at * (model.events + 1) + event), 0.0
-            for j in range(n):
-                level += costs[0, j] * tape.queues[row, j]
-            ahead = discount * ahead + (level * tape.steps[row] + costs[1, tape.blocked[row]])
-            out[at, event] = ahead
+    tape, out, ahead = rows(recorded), rows(found).ahead, 0.0
+    for row in range(len(out) - 1, -1, -1):
+        if row % (model.events + 1) == model.events:
+            ahead = 0.0
+            continue
+        level, overflow = 0.0, 0.0
+        for j in range(len(model.members)):
+            level += costs[0, j] * tape.queues[row, j]
+            overflow = where(tape.events[row, BLOCKED] == j, costs[1, j], overflow)
+        out[row, 0] = ahead = discount * ahead + (level * tape.events[row, STEP] + overflow)
 
 
 @kernel
 def reinforce(
     model: Model,
     program: Program,
-    tape: Tape,
-    ahead: np.ndarray,
+    recorded: Tape,
+    memories: np.ndarray,
+    found: Returns,
     baseline: np.ndarray,
-    d: Adjoints,
-    totals: Totals,
+    carried: Adjoints,
+    out: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
-    """Add up the score function, weighted by the cost `ahead` less a baseline, if it has rows.
+    """Add up the score function, weighted by the cost ahead less a baseline, if it has rows.
 
     The baseline's row for each event weighs the features 1, x and x Σx.
     """
     short_loops()
-    n = len(d.scores)
-    for signed in range(start, stop):
-        at, event = divmod(signed, model.events + 1)
+    tape, ahead, d = rows(recorded), rows(found).ahead, rows(carried)
+    n, width = len(d.scores), recorded.events.shape[2]
+    for row in range(start, stop):
+        group, event = divmod(row, model.events + 1)
+        lanes = min(width, len(out) - group * width)
         if event == model.events:
+            _hand_over(d.parameters, out, group * width, lanes)
             continue
-        row = np.uint32(signed)
-        queues, weight = tape.queues[row], ahead[at, event]
+        weight = ahead[row, 0]
+        for j in range(n):
+            d.seen[j] = tape.queues[row, j]
         if len(baseline):
             terms, jobs, linear, square = baseline[event], 0.0, 0.0, 0.0
             for j in range(n):
-                jobs += queues[j]
-                linear += terms[1 + j] * queues[j]
-                square += terms[1 + n + j] * queues[j]
+                jobs += d.seen[j]
+                linear += terms[1 + j] * d.seen[j]
+                square += terms[1 + n + j] * d.seen[j]
             weight -= terms[0] + linear + jobs * square
-        for j in range(n):
-            d.moves[j] = -weight * tape.shares[row, j]
-        for server in range(tape.picks.shape[1]):
-            d.moves[tape.picks[row, server]] += weight
-        memory, d_parameters = tape.memory[row if program.memory else 0], totals.parameters[at]
-        arguments = queues, program.constants, memory, d.moves[:n], d.ignored, d_parameters
-        call_pull(program.pull, arguments)
+        for server in range(len(model.firsts) - 1):
+            pick = tape.picks[row, server]
+            for place in range(model.firsts[server], model.firsts[server + 1]):
+                j = model.members[place]
+                d.scores[j] = where(pick == j, weight, 0) - weight * tape.shares[row, j]
+        _pull(program, memories, row, d, lanes)

@@ -2,11 +2,15 @@
 
 A policy has two compiled functions:
 
-    scores(queues, time, constants, memory, out)
-    pull(queues, constants, memory, d_scores, d_queues, d_parameters)
+    scores(queues, lanes, time, constants, memory, out)
+    pull(queues, lanes, constants, memory, d_scores, d_queues, d_parameters)
 
-`pull` adds the transposed Jacobians, times `d_scores`, to its last two arguments. `memory` is what
-`scores` left there at the same event, and is empty when no gradient will be taken.
+The queues, the scores and the derivatives are `Rows`, of which the first `lanes` lanes are in use.
+`out` and `d_scores` have a row for each class, and the others may have more. `time` is the first
+lane's: a policy that needs it, or that has memory, is run in one lane.
+
+`pull` adds the transposed Jacobians, times `d_scores`, to its last two arguments. `memory` has
+`Program.memory` numbers for each event up to the present one, which `scores` fills for `pull`.
 """
 
 import functools
@@ -16,12 +20,14 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
+from qcore.multiclass._rows import Rows
+
 FORMS = ("work_conserving", "plain", "as_printed")
 WORK_CONSERVING, PLAIN, AS_PRINTED, GREEDY = range(4)
 
-_VECTOR = numba.float64[::1]
-SCORES = numba.void(_VECTOR, numba.float64, _VECTOR, _VECTOR, _VECTOR)
-PULL = numba.void(*[_VECTOR] * 6)
+_VECTOR, _ROWS = numba.float64[::1], Rows(2)
+SCORES = numba.void(_ROWS, numba.intp, numba.float64, _VECTOR, _VECTOR, _ROWS)
+PULL = numba.void(_ROWS, numba.intp, _VECTOR, _VECTOR, _ROWS, _ROWS, _ROWS)
 
 
 class Program(NamedTuple):

@@ -11,6 +11,7 @@ import numpy as np
 from qcore._jit import inline, kernel
 from qcore._random import Generator
 from qcore.distributions import _draw
+from qcore.multiclass._lanes import LANES
 from qcore.multiclass.sources import ORDERS, Source, Trace, Varying
 
 EXHAUSTED = -np.inf  # a clock past the end of its trace: it fires first, and is caught then
@@ -25,9 +26,9 @@ _STREAM = np.dtype(
 
 
 class Draws(NamedTuple):
-    streams: np.ndarray
+    streams: np.ndarray  # by lane and clock
     values: np.ndarray
-    blocks: np.ndarray  # the draws at hand, a row for each stream
+    blocks: np.ndarray  # each stream's draws at hand
     words: np.ndarray  # a view of the generator's state
 
 
@@ -49,13 +50,14 @@ def prepare(sources: Sequence[Source | None]) -> tuple[Draws, Generator]:
         pieces += [values, profile]
     rng = Generator(0)
     # A kernel cannot take a list of generators, so it writes each stream's state into this one.
-    return Draws(streams, np.concatenate(pieces), np.zeros((len(sources), _BLOCK)), rng.words), rng
+    blocks = np.empty((LANES, len(sources), _BLOCK))
+    return Draws(np.tile(streams, (LANES, 1)), np.concatenate(pieces), blocks, rng.words), rng
 
 
 @inline
 def scramble(key: Any, index: Any) -> Any:
     """Output number `index` of the SplitMix64 generator that starts from `key`."""
-    word = np.uint64(key) + (np.uint64(index) + np.uint64(1)) * _GOLDEN
+    word = key + (np.uint64(index) + np.uint64(1)) * _GOLDEN
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
@@ -67,14 +69,15 @@ def uniform(key: Any, index: Any) -> float:
 
 
 @inline
-def take(draws: Draws, clock: Any, rng: Generator) -> float:
+def take(draws: Draws, lane: int, clock: int, rng: Generator) -> float:
     """The stream's next draw."""
-    stream = draws.streams[clock]
+    row, column = np.uint32(lane), np.uint32(clock)  # unsigned, so that numba tests for no wrap
+    stream = draws.streams[row, column]
     place = stream.taken % np.uint64(_BLOCK)
     if place == 0:
-        _refill(stream, draws.values, draws.blocks[clock], draws.words, rng)
+        _refill(stream, draws.values, draws.blocks[row, column], draws.words, rng)
     stream.taken += np.uint64(1)
-    stream.last = draws.blocks[clock, place]
+    stream.last = draws.blocks[row, column, place]
     return stream.last
 
 

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from qcore import _checks
-from qcore.multiclass import _draws, _events
 from qcore.multiclass._calls import GREEDY
-from qcore.multiclass._events import Batch, Model, State, Tape
+from qcore.multiclass._draws import prepare
+from qcore.multiclass._events import BAD_SCORES, DONE, RUN, Batch, Model, State, Tape, advance
+from qcore.multiclass._lanes import LANES
+from qcore.multiclass._rows import aligned, blank
 from qcore.multiclass.network import MAX_JOBS, Network
 from qcore.multiclass.policies import Policy
 from qcore.multiclass.sources import Varying
@@ -16,8 +18,9 @@ from qcore.streams import stream
 
 MAX_BYTES = 2**31
 MAX_EVENTS = 10**12
-_SLICE = 2 * 10**7  # events times classes between returns to Python
+_SLICE = 10**7  # events times classes between returns to Python
 _TAPE_BYTES = 2**21  # short replications share a tape of this size, which stays in the cache
+_GROUP_BYTES = 2**28  # long ones go side by side only as far as this allows
 
 
 class Engine:
@@ -59,34 +62,24 @@ class Engine:
         self.model = Model(
             members=members.astype(np.uint32),
             firsts=np.append(0, sizes.cumsum()).astype(np.uint32),
-            leaves=np.array([*[n] * n, *range(n), n], np.uint32),
-            joins=np.array([*range(n), *following, n], np.uint32),
+            entries=np.flatnonzero(network.arrival_rates).astype(np.uint32),
+            leaves=np.array([*[n] * n, *range(n)], np.uint32),
+            joins=np.array([*range(n), *following], np.uint32),
             events=self.events,
             fractional=split and self.program.form != GREEDY,
             varying=varying,
             smoothing=smoothing,
         )
-        self._draws, self._rng = _draws.prepare(sources)
-        served = n + members if self.model.fractional else np.zeros(len(sizes))
-        self._state = State(
-            run=np.zeros(1, _events.RUN),
-            queues=np.zeros(n + 1),
-            clocks=np.full(2 * n + 1, np.inf),
-            running=np.append(np.flatnonzero(network.arrival_rates), served).astype(np.uint32),
-            scores=np.zeros(n),
-            known=np.zeros(n),
-            shares=np.zeros(n),
-            picks=np.zeros(len(sizes), np.uint32),
-            changed=np.zeros(n + 1),
-            moves=np.zeros(n + 1),
-        )
-        self._make_tape(record)
+        self._draws, self._rng = prepare(sources)
+        self._state = State(*blank(1, 1, 2 * n, len(sizes), *[n] * 3, *[n + 1] * 5))
+        self._progress, self._record = np.zeros(1, RUN), record
+        self._make_tape(1)
 
     def follow(self, policy: Policy) -> None:
         """Change to a policy of the same shape, and keep the tape."""
         self.policy = _checks.instance("policy", policy, Policy)
         self.program = policy._program(self.network, self._learning)
-        self.slice = 1 + _SLICE // (self.network.classes + policy._work() // 200)
+        self.slice = 1 + _SLICE // (5 + self.network.classes + policy._work() // 200)
 
     def count(self, replications: int, numbers: int = 0) -> int:
         """Check a number of replications, each of which yields so many extra numbers."""
@@ -96,32 +89,35 @@ class Engine:
 
     def batches(self, replications: int, seed: int) -> Iterator[Batch]:
         """Run as many replications at a time as the tape holds."""
+        self._make_tape(replications)
         for first in range(0, replications, self.room):
             yield self.run(min(self.room, replications - first), seed, first)
 
     def run(self, count: int, seed: int, first: int = 0, buffers: Any = None) -> Batch:
         """Run `count` replications, numbered from `first`. `buffers` has a row for each."""
-        n, run = self.network.classes, self._state.run
-        limits = np.full((count, n + 1), np.inf)
-        limits[:, :n] = self.limits if buffers is None else buffers
-        areas, lost, final = np.zeros((count, n + 1)), np.zeros((count, n)), np.zeros((count, n))
-        batch = Batch(
-            first, self.start, limits, areas, lost, final, np.zeros((count, 2)), np.zeros(count)
-        )
-        run[0] = 0, 0, 0.0, stream(seed, "multiclass"), 0
-        period = self.policy._period
-        while run["replication"][0] < count:
+        n, run, period = self.network.classes, self._progress, self.policy._period
+        lanes = 1 if period else self.tape.events.shape[2]
+        limits = np.empty((count, n))
+        limits[:] = self.limits if buffers is None else buffers
+        sums = map(np.zeros, [(count, n)] * 3 + [(count, 2), (count,)])
+        batch = Batch(first, lanes, self.start, limits, *sums)
+        run[0] = 0, 0, stream(seed, "multiclass")
+        while run["group"][0] * lanes < count:
             budget, done = self.slice, int(run["event"][0])
             if period:
                 if done == 0:
                     review = self.policy._reviewer(self.network, self.program)
                     review(self.start, 0.0)
                 elif done % period == 0:
-                    review(self._state.queues[:n], float(run["time"][0]))
+                    review(self._state.queues[:n, 0], self._state.time[0, 0])
                 budget = min(budget, period - done % period, self.events - done)
             arguments = self.model, self.program, self._draws, self._state, batch, self.tape
-            self._check(_events.advance(*arguments, self._rng, budget))
-        return batch._replace(areas=areas[:, :n])
+            self._check(advance(*arguments, self.memories, run, self._rng, budget))
+        return batch
+
+    def rows(self, batch: Batch) -> int:
+        """How much of the tape a batch fills."""
+        return -(-len(batch.times) // batch.lanes) * (self.events + 1)
 
     def total_costs(self, batch: Batch) -> np.ndarray:
         """Each replication's holding and overflow cost, J of eq. (15)."""
@@ -135,32 +131,28 @@ class Engine:
         return self.total_costs(batch) / batch.times
 
     def _check(self, status: int) -> None:
-        if status == _events.BAD_SCORES:
+        if status == BAD_SCORES:
             raise FloatingPointError("The policy gave a score that is not finite")
-        if status != _events.DONE:
+        if status != DONE:
             service, index = divmod(status, self.network.classes)
             raise ValueError(
                 f"The trace of {'service times' if service else 'arrivals'} of class {index} ran "
-                f"out after {self._state.run['event'][0]} of {self.events} events. Ask for fewer "
+                f"out after {self._progress['event'][0]} of {self.events} events. Ask for fewer "
                 'events, or give the Trace order="cycled" or "resampled".'
             )
 
-    def _make_tape(self, record: str) -> None:
+    def _make_tape(self, replications: int) -> None:
         n, servers, memory = self.network.classes, len(self._state.picks), self.program.memory
-        clocks = record == "everything"
+        taped, clocks = self._record != "nothing", self._record == "everything"
         size = 8 * ((4 if clocks else 2) * n + servers + memory + 3) * (self.events + 1)
-        if record != "nothing" and size > MAX_BYTES:
+        if taped and size > MAX_BYTES:
             most = MAX_BYTES // (size // (self.events + 1)) - 1
             raise ValueError(f"events must be at most {most} for the path to fit in memory")
-        self.room = 1 if memory else max(1, _TAPE_BYTES // size)
-        rows = 0 if record == "nothing" else self.room * (self.events + 1)
-        self.tape = Tape(
-            queues=np.empty((rows, n)),
-            shares=np.empty((rows, n)),
-            picks=np.empty((0 if self.model.fractional else rows, servers), np.uint32),
-            clocks=np.empty((rows * clocks, 2 * n)),
-            steps=np.empty(rows),
-            fired=np.empty(rows, np.uint32),
-            blocked=np.empty(rows, np.uint32),
-            memory=np.empty((rows if memory else 1, memory)),
-        )
+        most = 1 if memory or self.policy._period else min(replications, _GROUP_BYTES // size)
+        lanes = max(1, min(most, LANES)) if taped else LANES
+        groups = 1 if memory else max(1, min(replications, _TAPE_BYTES // size) // lanes)
+        self.room, rows = groups * lanes, taped * groups * (self.events + 1)
+        picks = 0 if self.model.fractional else rows
+        shapes = (rows, n), (rows, n), (picks, servers), (rows * clocks, 2 * n), (rows, 3)
+        self.tape = Tape(*(aligned(*shape, lanes, make=np.empty) for shape in shapes))
+        self.memories = aligned(rows * memory, make=np.empty)

@@ -1,30 +1,33 @@
-"""The event loop.
+"""The event loop, for a group of replications in step, one in each lane.
 
 With n classes there are 2n clocks: the time to each class's next arrival, and then the work left
-on each class's first job. Class n stands for the world outside, and clock 2n for an idle server.
+on each class's first job. Class n stands for the world outside.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qcore._jit import inline, kernel, select
+from qcore._jit import inline, kernel
 from qcore._random import Generator
 from qcore.multiclass._calls import AS_PRINTED, GREEDY, WORK_CONSERVING, Program, call_scores
-from qcore.multiclass._draws import Draws, retimed, scramble, take, uniform
-from qcore.multiclass._loops import decay, short_loops
+from qcore.multiclass._draws import Draws, retimed, scramble, take
+from qcore.multiclass._hints import short_loops
+from qcore.multiclass._lanes import as_floats, as_words, decay, in_all, in_lane, where
+from qcore.multiclass._rows import rows
 
 DONE, BAD_SCORES = -1, -2  # any other status is a clock whose trace ran out
 OCCUPIED = 1e-7  # direct smoothing leaves crumbs of jobs, and less than this counts as none
+STEP, FIRED, BLOCKED = range(3)  # of `Tape.events`. BLOCKED is the class that overflowed, or n.
+_ONE = np.float64(1).view(np.uint64)
 
-RUN = np.dtype(
-    [("replication", "i8"), ("event", "i8"), ("time", "f8"), ("seed", "u8"), ("key", "u8")]
-)
+RUN = np.dtype([("group", "i8"), ("event", "i8"), ("seed", "u8")])
 
 
 class Model(NamedTuple):
     members: np.ndarray  # the classes, server by server
     firsts: np.ndarray  # where each server's classes start in `members`
+    entries: np.ndarray  # the classes that have arrivals
     leaves: np.ndarray  # the class that loses a job when each clock fires
     joins: np.ndarray  # and the class that gains one
     events: int
@@ -34,22 +37,27 @@ class Model(NamedTuple):
 
 
 class State(NamedTuple):
-    run: np.ndarray
-    queues: np.ndarray
-    clocks: np.ndarray
-    running: np.ndarray  # the clocks that run: arrivals, then one for each server or class
-    scores: np.ndarray
-    known: np.ndarray  # the scores that `shares` was computed from
-    shares: np.ndarray
-    picks: np.ndarray  # the class that each server chose
-    changed: np.ndarray  # when each queue last changed
-    moves: np.ndarray
+    """Rows of lanes, for each class unless it says otherwise."""
+
+    time: Any  # one row
+    key: Any  # one row: the bits that seed the servers' picks
+    clocks: Any
+    picks: Any  # for each server, the class that it chose
+    scores: Any
+    shares: Any
+    speeds: Any  # how fast the work on the first job goes down
+    queues: Any
+    buffers: Any
+    areas: Any
+    lost: Any
+    moves: Any
 
 
 class Batch(NamedTuple):
     """Some replications, a row for each: what they start from, and what they add up to."""
 
     first: int
+    lanes: int  # the replications in a group
     start: np.ndarray
     buffers: np.ndarray
     areas: np.ndarray  # the integral of each queue
@@ -60,16 +68,16 @@ class Batch(NamedTuple):
 
 
 class Tape(NamedTuple):
-    """The state before each event, and after the last. Arrays with no rows are not recorded."""
+    """The state before each event and after the last, group after group, by row, item and lane.
 
-    queues: np.ndarray
-    shares: np.ndarray
-    picks: np.ndarray
-    clocks: np.ndarray
-    steps: np.ndarray
-    fired: np.ndarray
-    blocked: np.ndarray  # the class that overflowed, or n
-    memory: np.ndarray
+    Arrays with no rows are not recorded.
+    """
+
+    queues: Any
+    shares: Any
+    picks: Any
+    clocks: Any
+    events: Any
 
 
 @kernel
@@ -77,225 +85,227 @@ def advance(
     model: Model,
     program: Program,
     draws: Draws,
-    state: State,
+    arrays: State,
     batch: Batch,
-    tape: Tape,
+    recorded: Tape,
+    memories: np.ndarray,
+    progress: np.ndarray,
     rng: Generator,
     budget: int,
 ) -> int:
-    """Go on with the batch for at most `budget` events."""
+    """Go on with the batch for at most `budget` events in each lane."""
     short_loops()
-    run, half = state.run[0], (model.events + 1) // 2
-    usual = not (model.fractional or model.varying or model.smoothing or len(tape.steps))
-    while budget > 0 and run.replication < len(batch.times):
+    state, tape = rows(arrays), rows(recorded)
+    run, half = progress[0], (model.events + 1) // 2
+    while budget > 0 and run.group * batch.lanes < len(batch.times):
+        first, top = run.group * batch.lanes, run.group * (model.events + 1)
+        lanes = min(batch.lanes, len(batch.times) - first)
         if run.event == 0:
-            _begin(model, draws, state, batch, rng)
+            _begin(model, draws, state, batch, run.seed, first, lanes, rng)
         stop = min(half if run.event < half else model.events, run.event + budget)
         budget -= stop - run.event
-        # Each call is compiled apart, so the first is rid of all that it does not use.
-        if usual and program.form == GREEDY:
-            status = _run(model, program, draws, state, batch, tape, rng, stop, True)
-        else:
-            status = _run(model, program, draws, state, batch, tape, rng, stop, False)
-        if status != DONE:
-            return status
+        for event in range(run.event, stop):
+            memory = memories[: (top + event + 1) * program.memory]
+            time = state.time[0, 0]
+            seen = state.queues, lanes, time, program.constants, memory, state.scores
+            call_scores(program.scores, seen)
+            status = _decide(model, program.form, state, event, lanes)
+            if status == DONE:
+                status = _fire(model, draws, state, tape, top + event, lanes, rng)
+            if status != DONE:
+                run.event = event
+                return status
+        run.event = stop
         if stop in (half, model.events):
-            _take_stock(model, state, batch, half)
+            _take_stock(state, batch, first, lanes, stop == half)
         if stop == model.events:
-            if len(tape.steps):
-                _record(state, tape, run.replication * (stop + 1) + stop, program.form)
-            run.replication, run.event = run.replication + 1, 0
+            _record(model, state, tape, top + stop)
+            run.group, run.event = run.group + 1, 0
     return DONE
 
 
 @inline
-def _run(
+def _begin(
     model: Model,
-    program: Program,
     draws: Draws,
     state: State,
     batch: Batch,
-    tape: Tape,
-    rng: Generator,
-    stop: int,
-    bare: bool,
-) -> int:
-    """Run the current replication up to event `stop`. `bare` promises an index policy alone."""
+    seed: Any,
+    first: int,
+    lanes: int,
+    rng: Any,
+) -> None:
     short_loops()
-    run, queues, n = state.run[0], state.queues, len(state.scores)
-    fractional, smooth = model.fractional and not bare, model.smoothing > 0 and not bare
-    taping, varying = len(tape.steps) > 0 and not bare, model.varying and not bare
-    at, now, visible = run.replication, run.time, queues[:n]
-    areas, buffers = batch.areas[at], batch.buffers[at]
-    for event in range(run.event, stop):
-        row = at * (model.events + 1) + event
-        memory = tape.memory[row if taping and program.memory else 0]
-        call_scores(program.scores, (visible, now, program.constants, memory, state.scores))
-        if bare or program.form == GREEDY:
-            _pick_best(model, state)
-        elif not _softmax(model, program.form, state):
-            return BAD_SCORES
-        elif not fractional:
-            _pick_at_random(model, state, run.key, event)
-        if taping:
-            _record(state, tape, row, program.form)
+    n = len(state.scores)
+    state.time[0] = 0
+    for j in range(n):
+        state.queues[j], state.areas[j], state.lost[j] = batch.start[j], 0, 0
+    state.buffers[n] = np.inf
+    for lane in range(lanes):
+        key = scramble(seed, batch.first + first + lane)
+        state.key[0, lane] = np.uint64(scramble(key, 2 * n)).view(np.float64)
+        for j in range(n):
+            state.buffers[j, lane] = batch.buffers[first + lane, j]
+        for clock in range(2 * n):
+            stream = draws.streams[lane, clock]
+            stream.key, stream.taken = scramble(key, clock), 0
+            state.clocks[clock, lane] = take(draws, lane, clock, rng)
+            if model.varying:
+                state.clocks[clock, lane] = retimed(stream, draws.values, 0.0, clock < n)
 
-        step, fired = _earliest(state, fractional)
-        if step < 0:
-            run.event = event
-            return fired
-        now, blocked = now + step, n
-        if smooth:
-            _weigh_moves(model, state, step)
-        _run_clocks(state, fractional, step)
-        if smooth:
-            for j in range(n):
-                _change(state, areas, j, max(state.moves[j], -queues[j]), now)
+
+@inline
+def _decide(model: Model, form: int, state: State, event: int, lanes: int) -> int:
+    """Turn the scores into speeds."""
+    short_loops()
+    flaws: Any = 0.0
+    for server in range(len(state.picks)):
+        first, stop = model.firsts[server], model.firsts[server + 1]
+        if form == GREEDY:
+            state.picks[server] = pick = _best(model, state, first, stop)
+            for place in range(first, stop):
+                j = model.members[place]
+                state.speeds[j] = state.shares[j] = where(pick == j, 1, 0)
+            continue
+        flaws += _softmax(model, form, state, first, stop)
+        if model.fractional:
+            for place in range(first, stop):
+                j = model.members[place]
+                state.speeds[j] = where(state.queues[j] > OCCUPIED, state.shares[j], 0)
         else:
-            leaves, joins = model.leaves[fired], model.joins[fired]
-            _change(state, areas, leaves, -1.0, now)
-            if queues[joins] < buffers[joins]:
-                _change(state, areas, joins, 1.0, now)
-            else:
-                blocked = joins
-                batch.lost[at, joins] += 1
-        state.clocks[fired] = take(draws, fired, rng)
-        if varying:
-            _vary(model, draws, state, fired, blocked, now)
-        if taping:
-            tape.steps[row], tape.fired[row], tape.blocked[row] = step, fired, blocked
-    run.event, run.time = stop, now
+            bits = scramble(as_words(state.key[0]), event * len(state.picks) + server)
+            _pick_at_random(model, state, server, as_floats(bits >> 12 | _ONE) - 1)
+    return DONE if in_all(state.time[0] * 0 + flaws == 0, lanes) else BAD_SCORES
+
+
+@inline
+def _best(model: Model, state: State, first: Any, stop: Any) -> Any:
+    short_loops()
+    best, pick = -np.inf, len(state.scores)
+    for place in range(first, stop):
+        j = model.members[place]
+        score = where(state.queues[j] > OCCUPIED, state.scores[j], -np.inf)
+        best, pick = max(best, score), where(score > best, j, pick)
+    return pick
+
+
+@inline
+def _softmax(model: Model, form: int, state: State, first: Any, stop: Any) -> Any:
+    """Set one server's shares. Returns 0, or NaN where a score is not finite."""
+    short_loops()
+    foreign = len(state.scores) - np.int64(stop - first) if form == AS_PRINTED else 0
+    least = OCCUPIED if form == WORK_CONSERVING else -np.inf
+    top, flaws = 0.0 if foreign else -1e300, 0.0
+    for place in range(first, stop):
+        j = model.members[place]
+        state.shares[j] = score = where(state.queues[j] > least, state.scores[j], -np.inf)
+        top, flaws = max(top, score), flaws + state.scores[j] * 0
+    total = foreign * decay(0 - top) if foreign else 0.0
+    for place in range(first, stop):
+        j = model.members[place]
+        state.shares[j] = share = decay(state.shares[j] - top)
+        total += share
+    scale = 1 / max(total, 1.0)
+    for place in range(first, stop):
+        state.shares[model.members[place]] *= scale
+    return flaws
+
+
+@inline
+def _pick_at_random(model: Model, state: State, server: int, chance: Any) -> None:
+    short_loops()
+    pick = len(state.scores)
+    for place in range(model.firsts[server], model.firsts[server + 1]):
+        j = model.members[place]
+        chosen = (chance >= 0) & (chance < state.shares[j])
+        pick, chance = where(chosen, j, pick), chance - state.shares[j]
+        state.speeds[j] = where(chosen & (state.queues[j] > OCCUPIED), 1, 0)
+    state.picks[server] = pick
+
+
+@inline
+def _fire(
+    model: Model, draws: Draws, state: State, tape: Tape, row: int, lanes: int, rng: Generator
+) -> int:
+    """Move each lane to its next event, and carry that out."""
+    short_loops()
+    n, queues = len(state.scores), state.queues
+    _record(model, state, tape, row)
+    step, fired = _earliest(model, state)
+    if not in_all(step >= 0, lanes):
+        for lane in range(lanes):
+            if in_lane(step, lane) < 0:
+                return int(in_lane(fired, lane))
+    if len(tape.events):
+        tape.events[row, STEP], tape.events[row, FIRED], tape.events[row, BLOCKED] = step, fired, n
+    if model.smoothing:
+        _weigh_moves(model, state, step)
+    _pass_time(model, state, step)
+    if model.smoothing:
+        for j in range(n):
+            queues[j] = max(queues[j] + state.moves[j], 0)
+    for lane in range(lanes):
+        clock = int(in_lane(fired, lane))
+        leaves, joins, admitted = model.leaves[clock], model.joins[clock], True
+        if not model.smoothing:
+            queues[leaves, lane] -= 1
+            admitted = queues[joins, lane] < state.buffers[joins, lane]
+            queues[joins, lane] += admitted
+            state.lost[joins, lane] += not admitted
+            if len(tape.events) and not admitted:
+                tape.events[row, BLOCKED, lane] = joins
+        state.clocks[clock, lane] = take(draws, lane, clock, rng)
+        if model.varying:
+            _vary(draws, state, lane, clock)
+            if joins < n and admitted and queues[joins, lane] == 1:
+                _vary(draws, state, lane, n + joins)
     return DONE
 
 
 @inline
-def _begin(model: Model, draws: Draws, state: State, batch: Batch, rng: Any) -> None:
+def _due(model: Model, state: State, j: Any) -> Any:
+    """When the class's first job would be done."""
+    work, speed = state.clocks[len(state.scores) + j], state.speeds[j]
+    if model.fractional:
+        work = work / speed
+    return where(speed > 0, work, np.inf)
+
+
+@inline
+def _earliest(model: Model, state: State) -> tuple[Any, Any]:
     short_loops()
-    run, n = state.run[0], len(state.scores)
-    key = scramble(run.seed, batch.first + run.replication)
-    run.time, run.key = 0.0, scramble(key, 2 * n)
-    for j in range(n):
-        state.queues[j], state.changed[j], state.known[j] = batch.start[j], 0.0, np.nan
-    for clock in range(2 * n):
-        stream = draws.streams[clock]
-        stream.key, stream.taken = scramble(key, clock), 0
-        state.clocks[clock] = take(draws, clock, rng)
-        if model.varying:
-            state.clocks[clock] = retimed(stream, draws.values, 0.0, clock < n)
-
-
-@inline
-def _pick_best(model: Model, state: State) -> None:
-    short_loops()
-    n, servers = len(state.scores), len(state.picks)
-    for server in range(servers):
-        best, pick = -np.inf, np.uint32(n)
-        for place in range(model.firsts[server], model.firsts[server + 1]):
-            j = model.members[place]
-            score = select(state.queues[j] > OCCUPIED, state.scores[j], -np.inf)
-            best, pick = max(best, score), select(score > best, j, pick)
-        state.picks[server] = pick
-        state.running[np.uint32(len(state.running) - servers + server)] = n + pick
-
-
-@inline
-def _softmax(model: Model, form: int, state: State) -> bool:
-    short_loops()
-    n, known, shares = len(state.scores), state.known, state.shares
-    for server in range(len(state.picks)):
-        first, stop = model.firsts[server], model.firsts[server + 1]
-        foreign = n - np.int64(stop - first) if form == AS_PRINTED else 0
-        same, top = True, 0.0 if foreign else -np.inf
-        for place in range(first, stop):
-            j = model.members[place]
-            allowed = (form != WORK_CONSERVING) | (state.queues[j] > OCCUPIED)
-            score = select(allowed, state.scores[j], -np.inf)
-            same &= score == known[j]
-            known[j], top = score, max(top, score)
-        if same:  # an event changes few scores, and the exponentials are the costly part
-            continue
-        top = max(top, -1e300)
-        total = foreign * decay(-top) if foreign else 0.0
-        for place in range(first, stop):
-            j = model.members[place]
-            share = shares[j] = decay(known[j] - top)
-            total += share + (state.scores[j] - state.scores[j])  # NaN unless it is finite
-        if np.isnan(total):
-            return False
-        scale = 1 / max(total, 1.0)
-        for place in range(first, stop):
-            shares[model.members[place]] *= scale
-    return True
-
-
-@inline
-def _pick_at_random(model: Model, state: State, key: Any, event: int) -> None:
-    short_loops()
-    n, servers = len(state.scores), len(state.picks)
-    for server in range(servers):
-        chance, pick = uniform(key, event * servers + server), np.uint32(n)
-        for place in range(model.firsts[server], model.firsts[server + 1]):
-            j = model.members[place]
-            pick = select((chance >= 0) & (chance < state.shares[j]), j, pick)
-            chance -= state.shares[j]
-        state.picks[server] = pick
-        clock = select(state.queues[pick] > OCCUPIED, n + pick, 2 * n)
-        state.running[np.uint32(len(state.running) - servers + server)] = clock
-
-
-@inline
-def _speed(state: State, clock: Any) -> float:
-    """How fast a clock runs when servers split their capacity."""
-    n = len(state.scores)
-    if clock < n:
-        return 1.0
-    j = np.uint32(clock - n)
-    return select(state.queues[j] > OCCUPIED, state.shares[j], 0.0)
-
-
-@inline
-def _due(state: State, fractional: bool, clock: Any) -> float:
-    if not fractional:
-        return state.clocks[clock]
-    speed = _speed(state, clock)
-    return select(speed > 0, state.clocks[clock] / speed, np.inf)
-
-
-@inline
-def _earliest(state: State, fractional: bool) -> tuple[float, Any]:
-    short_loops()
-    step, fired = np.inf, state.running[0]
-    for clock in state.running:
-        due = _due(state, fractional, clock)
-        step, fired = min(step, due), select(due < step, clock, fired)
+    step, fired = np.inf, model.entries[0]
+    for j in model.entries:
+        step, fired = min(step, state.clocks[j]), where(state.clocks[j] < step, j, fired)
+    for j in model.members:
+        due = _due(model, state, j)
+        step, fired = min(step, due), where(due < step, len(state.scores) + j, fired)
     return step, fired
 
 
 @inline
-def _run_clocks(state: State, fractional: bool, step: float) -> None:
+def _pass_time(model: Model, state: State, step: Any) -> None:
     short_loops()
-    for clock in state.running:
-        speed = _speed(state, clock) if fractional else 1.0
-        left = state.clocks[clock]
-        state.clocks[clock] = select(speed > 0, max(left - step * speed, 0.0), left)
+    n = len(state.scores)
+    state.time[0] += step
+    for j in model.entries:
+        state.clocks[j] -= step
+    for j in range(n):
+        left, speed = state.clocks[n + j], state.speeds[j]
+        state.clocks[n + j] = where(speed > 0, max(left - step * speed, 0), left)
+        state.areas[j] += state.queues[j] * step
 
 
 @inline
-def _change(state: State, areas: np.ndarray, j: Any, by: float, now: float) -> None:
-    areas[j] += state.queues[j] * (now - state.changed[j])
-    state.changed[j] = now
-    state.queues[j] += by
-
-
-@inline
-def _weigh_moves(model: Model, state: State, step: float) -> None:
+def _weigh_moves(model: Model, state: State, step: Any) -> None:
     """Direct smoothing: every running clock moves its softmin weight of a job."""
     short_loops()
     n, moves, total = len(state.scores), state.moves, 0.0
     for j in range(n):
         moves[j] = 0
-    for clock in state.running:
-        weight = decay(model.smoothing * (step - _due(state, model.fractional, clock)))
+    for clock in range(2 * n):
+        due = state.clocks[clock] if clock < n else _due(model, state, clock - n)
+        weight = decay(model.smoothing * (step - due))
         total += weight
         moves[model.leaves[clock]] -= weight
         moves[model.joins[clock]] += weight
@@ -304,37 +314,35 @@ def _weigh_moves(model: Model, state: State, step: float) -> None:
 
 
 @inline
-def _vary(model: Model, draws: Draws, state: State, fired: Any, blocked: Any, now: float) -> None:
-    n, joins = len(state.scores), model.joins[fired]
-    state.clocks[fired] = retimed(draws.streams[fired], draws.values, now, fired < n)
-    if joins < n and blocked == n and state.queues[joins] == 1:
-        state.clocks[n + joins] = retimed(draws.streams[n + joins], draws.values, now, False)
+def _vary(draws: Draws, state: State, lane: int, clock: int) -> None:
+    stream, now = draws.streams[lane, clock], state.time[0, lane]
+    state.clocks[clock, lane] = retimed(stream, draws.values, now, clock < len(state.scores))
 
 
 @inline
-def _record(state: State, tape: Tape, row: int, form: int) -> None:
+def _record(model: Model, state: State, tape: Tape, row: int) -> None:
     short_loops()
-    n, at = len(state.scores), np.uint32(row)
-    for j in range(n):
-        tape.queues[at, j], tape.shares[at, j] = state.queues[j], state.shares[j]
+    n = len(state.scores)
+    if len(tape.queues):
+        for j in range(n):
+            tape.queues[row, j], tape.shares[row, j] = state.queues[j], state.shares[j]
     if len(tape.picks):
         for server in range(len(state.picks)):
-            pick = tape.picks[at, server] = state.picks[server]
-            if form == GREEDY and pick < n:
-                tape.shares[at, pick] = 1
+            tape.picks[row, server] = state.picks[server]
     if len(tape.clocks):
         for clock in range(2 * n):
-            tape.clocks[at, clock] = state.clocks[clock]
+            tape.clocks[row, clock] = state.clocks[clock]
 
 
 @inline
-def _take_stock(model: Model, state: State, batch: Batch, half: int) -> None:
+def _take_stock(state: State, batch: Batch, first: int, lanes: int, halfway: bool) -> None:
     short_loops()
-    run, total = state.run[0], 0.0
-    for j in range(len(state.scores)):
-        _change(state, batch.areas[run.replication], j, 0.0, run.time)
-        total += batch.areas[run.replication, j]
-        batch.final[run.replication, j] = state.queues[j]
-    batch.times[run.replication] = run.time
-    if run.event == half:
-        batch.halfway[run.replication, 0], batch.halfway[run.replication, 1] = run.time, total
+    for lane in range(lanes):
+        at, total = first + lane, 0.0
+        for j in range(len(state.scores)):
+            batch.areas[at, j], batch.lost[at, j] = state.areas[j, lane], state.lost[j, lane]
+            batch.final[at, j] = state.queues[j, lane]
+            total += batch.areas[at, j]
+        batch.times[at] = state.time[0, lane]
+        if halfway:
+            batch.halfway[at, 0], batch.halfway[at, 1] = batch.times[at], total

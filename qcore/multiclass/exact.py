@@ -10,6 +10,7 @@ from qcore import _checks
 from qcore._jit import inline, kernel
 from qcore.distributions import Exponential
 from qcore.multiclass._calls import AS_PRINTED, WORK_CONSERVING, Program, call_pull, call_scores
+from qcore.multiclass._rows import blank, rows
 from qcore.multiclass.network import Network
 from qcore.multiclass.policies import Priority, SoftPolicy, check_criss_cross
 
@@ -69,7 +70,17 @@ class _Chain(NamedTuple):
     queues: np.ndarray
     targets: np.ndarray  # where each of the five events leads
     chances: np.ndarray  # of the five events, and then the step's mean cost
-    scratch: np.ndarray
+    shares: np.ndarray
+
+
+class _Asked(NamedTuple):
+    """The policy's arguments, of which one lane is used."""
+
+    queues: Any
+    scores: Any
+    d_scores: Any
+    d_queues: Any
+    d_theta: Any
 
 
 def criss_cross_gradient(
@@ -96,15 +107,16 @@ def criss_cross_gradient(
         np.zeros((room, 3), np.int16),
         np.zeros((room, 5), np.uint32),
         np.zeros((room, 6, 4), np.float32),
-        np.zeros((8, 3)),
+        np.zeros(3),
     )
+    asked = _Asked(*blank(3, 3, 3, 3, 3))
     masses, following, total = np.zeros((room, 4)), np.zeros((room, 4)), np.zeros(4)
     chain.numbers[0, 0, 0] = masses[1, 0] = 1
     rates = np.concatenate(
         [network.arrival_rates[::2], network.service_rates, network.holding_costs]
     )
     for _ in range(events):
-        _step(chain, program, rates, masses, following, total, cutoff)
+        _step(chain, program, asked, rates, masses, following, total, cutoff)
         masses, following = following, masses
     if not np.isfinite(total).all():
         raise FloatingPointError("The policy gave a score that is not finite")
@@ -114,7 +126,14 @@ def criss_cross_gradient(
 
 @kernel
 def _step(
-    chain: _Chain, program: Program, rates: Any, masses: Any, out: Any, total: Any, cutoff: float
+    chain: _Chain,
+    program: Program,
+    asked: _Asked,
+    rates: Any,
+    masses: Any,
+    out: Any,
+    total: Any,
+    cutoff: float,
 ) -> None:
     count, oldest = chain.counters[0], chain.counters[1]
     lowest, cost, slope1, slope2, slope3 = np.uint32(count), 0.0, 0.0, 0.0, 0.0
@@ -127,7 +146,7 @@ def _step(
         if mass < cutoff:
             continue
         if chain.chances[state, 0, 0] + chain.chances[state, 1, 0] == 0:  # some arrival is due
-            _expand(chain, program, rates, state)
+            _expand(chain, program, asked, rates, state)
         for event in range(5):
             to, row = chain.targets[state, event], chain.chances[state, event]
             chance, one, two, three = row[0], row[1], row[2], row[3]
@@ -149,21 +168,20 @@ def _step(
 
 
 @kernel
-def _expand(chain: _Chain, program: Program, rates: np.ndarray, state: Any) -> None:
+def _expand(chain: _Chain, program: Program, asked: _Asked, rates: np.ndarray, state: Any) -> None:
     """Work out where a state leads, by going through each pair of picks of the two servers."""
-    queues, scores, shares = chain.scratch[0], chain.scratch[1], chain.scratch[2]
-    slopes, ignored, d_theta = chain.scratch[3], chain.scratch[4], chain.scratch[5]
-    level, nothing = 0.0, ignored[:0]
+    seen, scores, slopes, ignored, d_theta = rows(asked)
+    queues, shares, level, nothing = chain.queues[state], chain.shares, 0.0, chain.shares[:0]
     for j in range(3):
-        queues[j] = chain.queues[state, j]
+        seen[j] = queues[j]
         level += rates[5 + j] * queues[j]
     for event in range(5):
         chain.targets[state, event] = _number(chain, state, event)
-    call_scores(program.scores, (queues, 0.0, program.constants, nothing, scores))
+    call_scores(program.scores, (seen, 1, 0.0, program.constants, nothing, scores))
     for j in range(3):
-        others = (1.0 + (j == 1)) * np.exp(-scores[j]) if program.form == AS_PRINTED else 0.0
+        others = (1.0 + (j == 1)) * np.exp(-scores[j, 0]) if program.form == AS_PRINTED else 0.0
         if j != 1 and (program.form != WORK_CONSERVING or queues[2 - j]):
-            others += np.exp(scores[2 - j] - scores[j])
+            others += np.exp(scores[2 - j, 0] - scores[j, 0])
         shares[j] = 1 / (1 + others) if program.form != WORK_CONSERVING or queues[j] else 0.0
     for first in (0, 2, -1):  # -1 wastes the server
         for second in (1, -1):
@@ -173,14 +191,14 @@ def _expand(chain: _Chain, program: Program, rates: np.ndarray, state: Any) -> N
             for j in range(3):
                 slopes[j], d_theta[j] = (j in (first, second)) - shares[j], 0.0
                 speed += rates[2 + j] * (j in (first, second) and queues[j] > 0)
-            call_pull(program.pull, (queues, program.constants, nothing, slopes, ignored, d_theta))
+            call_pull(program.pull, (seen, 1, program.constants, nothing, slopes, ignored, d_theta))
             for event in range(6):
                 j, row = event - 2, chain.chances[state, event]
                 if event < 2 or event == 5 or (j in (first, second) and queues[j] > 0):
                     part = chance * (level if event == 5 else rates[event]) / speed
                     row[0] += part
                     for parameter in range(3):
-                        row[1 + parameter] += part * d_theta[parameter]
+                        row[1 + parameter] += part * d_theta[parameter, 0]
 
 
 @inline

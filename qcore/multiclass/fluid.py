@@ -74,7 +74,7 @@ class Fluid(Policy):
 
 
 @kernel
-def _follow(queues: Any, time: float, plan: Any, memory: Any, out: Any) -> None:
+def _follow(queues: Any, lanes: int, time: float, plan: Any, memory: Any, out: Any) -> None:
     """Each row of the plan is the end of an interval, and then its scores."""
     row, width = 0, 1 + len(out)
     while plan[row] <= time and row + width < len(plan):

@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+import qcore.multiclass._adjoints as _adjoints
 from qcore import _checks
 from qcore.estimates import Estimate
-from qcore.multiclass import _adjoints
 from qcore.multiclass._engine import MAX_BYTES, Engine
 from qcore.multiclass._events import Batch
+from qcore.multiclass._rows import aligned, blank
 from qcore.multiclass.network import Network
 from qcore.multiclass.policies import Policy, SoftPolicy
 from qcore.streams import stream
@@ -176,10 +177,12 @@ def _backward(
     engine: Engine, batch: Batch, smoothing: _adjoints.Smoothing, actions: bool = False
 ) -> _adjoints.Totals:
     """PATHWISE for the batch that is on the engine's tape."""
-    carried, totals = _workspace(engine, len(batch.times), actions)
+    n, count, carried = engine.network.classes, len(batch.times), _workspace(engine)
+    shapes = (count, _size(engine.policy)), (count, n), (count, n), (engine.events * actions, n)
+    totals = _adjoints.Totals(*map(np.zeros, shapes))
     for start, stop in reversed(list(_slices(engine, batch))):
-        arguments = engine.model, engine.program, engine.tape, engine.costs, smoothing
-        _adjoints.pathwise(*arguments, carried, totals, start, stop)
+        arguments = engine.model, engine.program, engine.tape, engine.memories, engine.costs
+        _adjoints.pathwise(*arguments, smoothing, carried, totals, start, stop)
     if isinstance(engine.policy, SoftPolicy):
         engine.policy._collect(engine.program, totals.parameters[0])
     return totals
@@ -199,22 +202,22 @@ def _reinforce(
     count = engine.count(replications, _size(policy) * len(variants))
     baselines = [_fit_baseline(engine, *variant, stream(seed, "baseline")) for variant in variants]
     samples = np.zeros((len(variants), count, _size(policy)))
+    carried = _workspace(engine)
     for batch in engine.batches(count, seed):
-        size = len(batch.times)
-        carried, totals = _workspace(engine, size)
+        arguments = engine.model, engine.program, engine.tape, engine.memories
         for (discount, _), baseline, out in zip(variants, baselines, samples, strict=True):
-            totals = totals._replace(parameters=out[batch.first : batch.first + size])
-            arguments = engine.model, engine.program, engine.tape, _ahead(engine, size, discount)
+            own = out[batch.first : batch.first + len(batch.times)]
+            returns = _returns(engine, batch, discount)
             for rows in _slices(engine, batch):
-                _adjoints.reinforce(*arguments, baseline, carried, totals, *rows)
-            policy._collect(engine.program, totals.parameters[0])
+                _adjoints.reinforce(*arguments, returns, baseline, carried, own, *rows)
+            policy._collect(engine.program, own[0])
     return [_finite(one) for one in samples]
 
 
-def _ahead(engine: Engine, count: int, discount: float) -> np.ndarray:
-    ahead = np.empty((count, engine.events))
-    _adjoints.returns(engine.model, engine.tape, engine.costs, float(discount), ahead)
-    return ahead
+def _returns(engine: Engine, batch: Batch, discount: float) -> _adjoints.Returns:
+    returns = _adjoints.Returns(aligned(engine.rows(batch), 1, batch.lanes, make=np.empty))
+    _adjoints.returns(engine.model, engine.tape, engine.costs, float(discount), returns)
+    return returns
 
 
 def _fit_baseline(engine: Engine, discount: float, trajectories: int, seed: int) -> np.ndarray:
@@ -228,8 +231,9 @@ def _fit_baseline(engine: Engine, discount: float, trajectories: int, seed: int)
     for batch in engine.batches(int(trajectories), seed):
         size = len(batch.times)
         which, when = np.arange(size).repeat(kept), rng.integers(events, size=size * kept)
-        queues = engine.tape.queues[which * (events + 1) + when]
-        parts.append((when, queues, _ahead(engine, size, discount)[which, when]))
+        row, lane = which // batch.lanes * (events + 1) + when, which % batch.lanes
+        ahead = _returns(engine, batch, discount).ahead
+        parts.append((when, engine.tape.queues[row, :, lane], ahead[row, 0, lane]))
     when, queues, ahead = map(np.concatenate, zip(*parts, strict=True))
     curves = np.polynomial.legendre.legvander(np.linspace(-1, 1, events), _DEGREE)
     terms = np.column_stack([np.ones(len(when)), queues, queues * queues.sum(1, keepdims=True)])
@@ -241,17 +245,13 @@ def _fit_baseline(engine: Engine, discount: float, trajectories: int, seed: int)
     return curves @ weights.reshape(_DEGREE + 1, -1) / scales
 
 
-def _workspace(
-    engine: Engine, count: int, actions: bool = False
-) -> tuple[_adjoints.Adjoints, _adjoints.Totals]:
-    n = engine.network.classes
-    carried = _adjoints.Adjoints(*map(np.zeros, (n + 1, *[2 * n] * 5, n, n)))
-    shapes = (count, _size(engine.policy)), (count, n), (count, n), (engine.events * actions, n)
-    return carried, _adjoints.Totals(*map(np.zeros, shapes))
+def _workspace(engine: Engine) -> _adjoints.Adjoints:
+    n, parameters = engine.network.classes, 0 if engine.program.memory else _size(engine.policy)
+    return _adjoints.Adjoints(*blank(n + 1, *[2 * n] * 5, *[n] * 4, parameters))
 
 
 def _slices(engine: Engine, batch: Batch) -> Iterator[tuple[int, int]]:
-    rows, most = len(batch.times) * (engine.events + 1), 1 + engine.slice // 3
+    rows, most = engine.rows(batch), 1 + engine.slice // 3
     return ((start, min(start + most, rows)) for start in range(0, rows, most))
 
 

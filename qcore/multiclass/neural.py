@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+import qcore.multiclass._layers as _layers
 from qcore import _checks
-from qcore.multiclass import _layers
 from qcore.multiclass._calls import FORMS, PULL, SCORES, Program, address
 from qcore.multiclass.network import MAX_CLASSES, Network
 from qcore.multiclass.policies import SoftPolicy

@@ -36,11 +36,13 @@ class Lookup(Policy):
 
 
 @kernel
-def _look_up(queues: Any, time: float, table: Any, memory: Any, out: Any) -> None:
-    place = 0.0
-    for j in range(3):
-        place = place * table[j] + np.floor(min(queues[j], table[j] - 1))
-    out[0], out[1], out[2] = table[3 + int(place)], 0.0, 0.5
+def _look_up(queues: Any, lanes: int, time: float, table: Any, memory: Any, out: Any) -> None:
+    out[1], out[2] = 0.0, 0.5
+    for lane in range(lanes):
+        place = 0.0
+        for j in range(3):
+            place = place * table[j] + np.floor(min(queues[j, lane], table[j] - 1))
+        out[0, lane] = table[3 + int(place)]
 
 
 @dataclass(frozen=True)

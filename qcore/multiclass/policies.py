@@ -21,7 +21,7 @@ import numpy as np
 from qcore import _checks
 from qcore._jit import kernel
 from qcore.multiclass._calls import FORMS, GREEDY, PULL, SCORES, Program, address
-from qcore.multiclass._loops import short_loops
+from qcore.multiclass._hints import short_loops
 from qcore.multiclass.network import Network
 
 
@@ -60,41 +60,45 @@ class SoftPolicy(Policy):
 
 # The constants of these kernels are μ, θ, and the next class (-1 for none), one after another.
 @kernel
-def _priority(queues: Any, time: float, constants: Any, memory: Any, out: Any) -> None:
+def _priority(queues: Any, lanes: int, time: float, constants: Any, memory: Any, out: Any) -> None:
     short_loops()
-    n = len(queues)
+    n = len(out)
     for j in range(n):
         out[j] = constants[j] * constants[n + j]
 
 
 @kernel
-def _priority_pull(queues: Any, constants: Any, memory: Any, d: Any, dx: Any, dt: Any) -> None:
+def _priority_pull(
+    queues: Any, lanes: int, constants: Any, memory: Any, d: Any, dx: Any, dt: Any
+) -> None:
     short_loops()
-    for j in range(len(queues)):
+    for j in range(len(d)):
         dt[j] += d[j] * constants[j]
 
 
 @kernel
-def _weight(queues: Any, time: float, constants: Any, memory: Any, out: Any) -> None:
+def _weight(queues: Any, lanes: int, time: float, constants: Any, memory: Any, out: Any) -> None:
     short_loops()
-    n = len(queues)
+    n = len(out)
     for j in range(n):
         out[j] = constants[j] * constants[n + j] * queues[j]
 
 
 @kernel
-def _weight_pull(queues: Any, constants: Any, memory: Any, d: Any, dx: Any, dt: Any) -> None:
+def _weight_pull(
+    queues: Any, lanes: int, constants: Any, memory: Any, d: Any, dx: Any, dt: Any
+) -> None:
     short_loops()
-    n = len(queues)
+    n = len(d)
     for j in range(n):
         dt[j] += d[j] * constants[j] * queues[j]
         dx[j] += d[j] * constants[j] * constants[n + j]
 
 
 @kernel
-def _pressure(queues: Any, time: float, constants: Any, memory: Any, out: Any) -> None:
+def _pressure(queues: Any, lanes: int, time: float, constants: Any, memory: Any, out: Any) -> None:
     short_loops()
-    n = len(queues)
+    n = len(out)
     for j in range(n):
         to = int(constants[2 * n + j])
         ahead = constants[n + to] * queues[to] if to >= 0 else 0.0
@@ -102,9 +106,11 @@ def _pressure(queues: Any, time: float, constants: Any, memory: Any, out: Any) -
 
 
 @kernel
-def _pressure_pull(queues: Any, constants: Any, memory: Any, d: Any, dx: Any, dt: Any) -> None:
+def _pressure_pull(
+    queues: Any, lanes: int, constants: Any, memory: Any, d: Any, dx: Any, dt: Any
+) -> None:
     short_loops()
-    n = len(queues)
+    n = len(d)
     for j in range(n):
         to, push = int(constants[2 * n + j]), d[j] * constants[j]
         dt[j] += push * queues[j]
@@ -115,7 +121,7 @@ def _pressure_pull(queues: Any, constants: Any, memory: Any, d: Any, dx: Any, dt
 
 
 @kernel
-def _threshold(queues: Any, time: float, constants: Any, memory: Any, out: Any) -> None:
+def _threshold(queues: Any, lanes: int, time: float, constants: Any, memory: Any, out: Any) -> None:
     out[0], out[1], out[2] = constants[0] - queues[1], 0.0, 0.0
 
 
@@ -266,21 +272,30 @@ def _wrapped(scores: Any, derivative: Any) -> tuple[Any, Any]:
     jit: Any = numba.njit(boundscheck=True)
     scores, derivative = (jit(getattr(one, "py_func", one)) for one in (scores, derivative))
 
-    def write(queues: Any, time: float, theta: Any, memory: Any, out: Any) -> None:
-        values = scores(queues.copy(), theta)
-        if len(values) != len(out):
-            raise ValueError("scores must return one score for each class")
-        for j in range(len(out)):
-            out[j] = values[j]
+    @jit
+    def column(queues: Any, lane: int, count: int) -> np.ndarray:
+        return np.array([queues[j, lane] for j in range(count)])
 
-    def pull(queues: Any, theta: Any, memory: Any, d: Any, dx: Any, dt: Any) -> None:
-        by_queues, by_theta = derivative(queues.copy(), theta)
-        if by_queues.shape != (len(d), len(dx)) or by_theta.shape != (len(d), len(dt)):
-            raise ValueError("derivative must return classes × classes and classes × parameters")
-        for j in range(len(d)):
-            for other in range(len(dx)):
-                dx[other] += d[j] * by_queues[j, other]
-            for other in range(len(dt)):
-                dt[other] += d[j] * by_theta[j, other]
+    def write(queues: Any, lanes: int, time: float, theta: Any, memory: Any, out: Any) -> None:
+        for lane in range(lanes):
+            values = scores(column(queues, lane, len(out)), theta)
+            if len(values) != len(out):
+                raise ValueError("scores must return one score for each class")
+            for j in range(len(out)):
+                out[j, lane] = values[j]
+
+    def pull(queues: Any, lanes: int, theta: Any, memory: Any, d: Any, dx: Any, dt: Any) -> None:
+        n = len(d)
+        for lane in range(lanes):
+            by_queues, by_theta = derivative(column(queues, lane, n), theta)
+            if by_queues.shape != (n, n) or by_theta.shape != (n, len(dt)):
+                raise ValueError(
+                    "derivative must return classes × classes and classes × parameters"
+                )
+            for j in range(n):
+                for other in range(n):
+                    dx[other, lane] += d[j, lane] * by_queues[j, other]
+                for other in range(len(dt)):
+                    dt[other, lane] += d[j, lane] * by_theta[j, other]
 
     return jit(write), jit(pull)

@@ -11,6 +11,7 @@ import pandas as pd
 from qcore import _checks
 from qcore._jit import kernel
 from qcore.multiclass._engine import MAX_BYTES, Engine
+from qcore.multiclass._events import BLOCKED, STEP, Tape
 from qcore.multiclass._learning import Adam, Selection, Training, check_sizes
 from qcore.multiclass._perceptron import backward, forward
 from qcore.multiclass.network import Network
@@ -114,7 +115,8 @@ def _step_size(peak: float, progress: float) -> float:
 
 def _roll_out(network: Network, policy: Policy, events: int, actors: int, seed: int) -> _Rollouts:
     engine = Engine(network, policy, events, "sampled", record="choices")
-    tape, n, rows = engine.tape, network.classes, events + 1
+    tape = Tape(*(recorded[..., 0] for recorded in engine.tape))
+    n, rows = network.classes, events + 1
     both = np.empty((actors, rows, n + tape.picks.shape[1]), np.int32)
     keys, (costs, steps) = np.empty((actors, rows), np.int64), np.empty((2, actors, events))
     # Equal rows get equal keys, and two different ones do so once in about 2⁶⁴ times.
@@ -122,9 +124,9 @@ def _roll_out(network: Network, policy: Policy, events: int, actors: int, seed: 
     for actor in range(actors):
         engine.run(1, seed, actor)
         both[actor, :, :n], both[actor, :, n:] = tape.queues[:rows], tape.picks[:rows]
-        keys[actor], steps[actor] = both[actor] @ mixer, tape.steps[:events]
+        keys[actor], steps[actor] = both[actor] @ mixer, tape.events[:events, STEP]
         holding = tape.queues[:events] @ network.holding_costs * steps[actor]
-        costs[actor] = holding + engine.costs[1, tape.blocked[:events]]
+        costs[actor] = holding + engine.costs[1, tape.events[:events, BLOCKED].astype(int)]
     if not steps.any():
         raise ValueError(f"No time passed in {events} events")
     pairs, distinct = pd.factorize(keys.ravel())
@@ -132,7 +134,7 @@ def _roll_out(network: Network, policy: Policy, events: int, actors: int, seed: 
     examples[pairs] = np.arange(len(pairs))
     kept, average = both.reshape(len(pairs), -1)[examples], costs.sum() / steps.sum()
     pairs = pairs.reshape(actors, rows)
-    return _Rollouts(kept[:, :n], kept[:, n:], pairs, costs - average * steps, average)
+    return _Rollouts(kept[:, :n].copy(), kept[:, n:], pairs, costs - average * steps, average)
 
 
 def _discounted(terms: np.ndarray, factor: float) -> np.ndarray:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from qcore import _checks
 from qcore.estimates import Estimate
 from qcore.multiclass._engine import Engine
+from qcore.multiclass._events import FIRED, STEP, Tape
 from qcore.multiclass.network import Network
 from qcore.multiclass.policies import Policy
 
@@ -124,16 +125,17 @@ def sample_path(
     """
     beta = 0.0 if smoothing is None else _checks.number("smoothing", smoothing, above=0)
     engine = Engine(network, policy, events, actions, start, "everything", smoothing=beta)
-    batch, tape, count = engine.run(1, seed), engine.tape, engine.events
+    batch, count = engine.run(1, seed), engine.events
+    tape = Tape(*(recorded[..., 0] for recorded in engine.tape))
     shares = tape.shares[:count]
     if len(tape.picks):
         shares = np.zeros((count, network.classes + 1))
-        np.put_along_axis(shares, tape.picks[:count], 1, axis=1)
+        np.put_along_axis(shares, tape.picks[:count].astype(int), 1, axis=1)
     return SamplePath(
-        times=np.append(0, tape.steps[:count].cumsum()),
+        times=np.append(0, tape.events[:count, STEP].cumsum()),
         queues=tape.queues[: count + 1],
         clocks=np.where(tape.clocks[: count + 1] < 0, np.nan, tape.clocks[: count + 1]),
         shares=shares[:, : network.classes],
-        fired=tape.fired[:count].astype(int),
+        fired=tape.events[:count, FIRED].astype(int),
         cost=float(engine.total_costs(batch)[0]),
     )

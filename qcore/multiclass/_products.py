@@ -1,0 +1,121 @@
+"""Small matrix products in single precision, which skip the zeros of their left factor.
+
+Half of a ReLU layer's outputs are zero, so this does half the work of BLAS, without its call.
+numba keeps no array in registers; this does, in LLVM's own vectors. Arrays are given by address.
+"""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from qcore._jit import inline
+from qcore.multiclass._lanes import repeat
+
+STRIP = 32  # every length here is a multiple of it
+_FUSE = ("contract",)
+_FLOAT, _BITS = ir.FloatType(), ir.IntType(STRIP)
+
+
+class Product(NamedTuple):
+    """out = first + left @ matrix, where `first` is a single row."""
+
+    out: int
+    first: int
+    left: int
+    matrix: int
+    marks: int  # a bit for each column of `left`, which is 0 if the column can be skipped
+    depth: int  # the columns of `left`
+    width: int  # and of the others
+    down: int  # the distance between the rows of `left`, and of `out`
+    across: int  # between the columns of `left`
+
+
+def _pointer(builder: Any, address: Any, offset: Any, kind: Any) -> Any:
+    start = builder.inttoptr(address, _FLOAT.as_pointer())
+    return builder.bitcast(builder.gep(start, [offset]), kind.as_pointer())
+
+
+def _block(height: int, width: int) -> Any:
+    """So many rows and columns of a `Product`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        fields = zip(cgutils.unpack_tuple(builder, arguments[0]), signature.args[0], strict=True)
+        p: Any = Product(*(context.cast(builder, *field, numba.int64) for field in fields))
+        column, row, index = arguments[1], ir.VectorType(_FLOAT, width), arguments[1].type
+        starts = [builder.mul(p.down, index(at)) for at in range(height)]
+
+        def load(address: Any, offset: Any, kind: Any) -> Any:
+            return builder.load(_pointer(builder, address, offset, kind), align=4)
+
+        totals = [cgutils.alloca_once_value(builder, load(p.first, column, row)) for _ in starts]
+        left = cgutils.alloca_once(builder, _BITS)
+        with cgutils.for_range_slice(builder, index(0), p.depth, index(STRIP)) as (base, count):
+            builder.store(load(p.marks, count, _BITS), left)
+            test, body, done = (builder.append_basic_block() for _ in range(3))
+            builder.branch(test)
+            builder.position_at_end(test)
+            bits = builder.load(left)
+            builder.cbranch(builder.icmp_unsigned("!=", bits, _BITS(0)), body, done)
+            builder.position_at_end(body)
+            builder.store(builder.and_(bits, builder.sub(bits, _BITS(1))), left)
+            place = builder.add(base, builder.zext(builder.cttz(bits, cgutils.true_bit), index))
+            weights = load(p.matrix, builder.add(builder.mul(place, p.width), column), row)
+            for start, total in zip(starts, totals, strict=True):
+                factor = load(p.left, builder.add(start, builder.mul(place, p.across)), _FLOAT)
+                term = builder.fmul(repeat(builder, factor, width), weights, flags=_FUSE)
+                builder.store(builder.fadd(builder.load(total), term, flags=_FUSE), total)
+            builder.branch(test)
+            builder.position_at_end(done)
+        for start, total in zip(starts, totals, strict=True):
+            target = _pointer(builder, p.out, builder.add(start, column), row)
+            builder.store(builder.load(total), target, align=4)
+        return context.get_dummy_value()
+
+    return intrinsic(lambda typing, product, column: (numba.void(product, numba.int64), generate))
+
+
+_wide, _middling, _narrow = (_block(1, count * STRIP) for count in (4, 2, 1))
+_four, _eight = _block(4, STRIP), _block(8, STRIP)
+
+
+@inline
+def multiply(product: Product, height: int) -> None:
+    """Work out 1, 4 or 8 rows, to make at least `height`. Together they read each weight once."""
+    column = 0
+    while height == 1 and product.width - column >= 4 * STRIP:
+        _wide(product, column)
+        column += 4 * STRIP
+    if height == 1 and product.width - column >= 2 * STRIP:
+        _middling(product, column)
+        column += 2 * STRIP
+    for rest in range(column, product.width, STRIP):
+        if height == 1:
+            _narrow(product, rest)
+        elif height <= 4:
+            _four(product, rest)
+        else:
+            _eight(product, rest)
+
+
+@inline
+def at(floats: np.ndarray, index: int) -> Any:
+    """The address of floats[index]."""
+    return np.int64(floats.ctypes.data) + 4 * np.int64(index)
+
+
+def _nonzero(typing: Any, address: Any) -> Any:
+    """A bit for each of the `STRIP` numbers at an address."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        strip = ir.VectorType(_FLOAT, STRIP)
+        values = builder.load(builder.inttoptr(arguments[0], strip.as_pointer()), align=4)
+        return builder.bitcast(builder.fcmp_unordered("!=", values, strip(None)), _BITS)
+
+    return numba.int32(numba.int64), generate
+
+
+nonzero: Any = intrinsic(_nonzero)

@@ -1,0 +1,142 @@
+"""Arrays whose last axis runs over the lanes, as a kernel sees them.
+
+With one index fewer than it has axes, such an array gives or takes `Lanes`; with all of them, one
+number. An array with two axes is always eight wide. One with three, as on a tape, may be narrower,
+and its missing lanes read as 0.
+"""
+
+import operator
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+from qcore.multiclass._lanes import FLOATS, LANES, first_lanes
+
+
+def aligned(*shape: int, make: Any = np.zeros) -> np.ndarray:
+    """An array that starts where a cache line does."""
+    size = int(np.prod(shape))
+    raw = make(size + 8)
+    return raw[-raw.ctypes.data % 64 // 8 :][:size].reshape(shape)
+
+
+def blank(*counts: int) -> list[np.ndarray]:
+    """For each count, an array of zeros with so many rows of eight."""
+    whole, ends = aligned(sum(counts), LANES), np.cumsum(counts).tolist()
+    return [whole[end - count : end] for count, end in zip(counts, ends, strict=True)]
+
+
+class Rows(types.Type):
+    def __init__(self, ndim: int) -> None:
+        self.ndim = ndim
+        super().__init__(f"Rows({ndim})")
+
+
+@extending.register_model(Rows)
+class _Model(extending.models.StructModel):
+    def __init__(self, manager: Any, kind: Rows) -> None:
+        lengths = [(f"length{axis}", numba.intp) for axis in range(3 if kind.ndim == 3 else 1)]
+        super().__init__(manager, kind, [("data", types.CPointer(numba.float64)), *lengths])
+
+
+def _seen(kind: Any) -> Any:
+    is_rows = isinstance(kind, types.Array) and kind.dtype == numba.float64 and kind.ndim > 1
+    return Rows(kind.ndim) if is_rows else kind
+
+
+def _rows(typing: Any, arrays: Any) -> Any:
+    """A named tuple like `arrays`, with `Rows` for its arrays of floats on several axes."""
+    result = types.BaseTuple.from_types(list(map(_seen, arrays)), arrays.instance_class)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, arguments[0])
+        for at, (before, after) in enumerate(zip(arrays, result, strict=True)):
+            if before != after:
+                array = context.make_array(before)(context, builder, values[at])
+                shape = cgutils.unpack_tuple(builder, array.shape)[: 3 if after.ndim == 3 else 1]
+                values[at] = cgutils.make_anonymous_struct(builder, [array.data, *shape])
+        return context.make_tuple(builder, result, values)
+
+    return result(arrays), generate
+
+
+rows: Any = extending.intrinsic(_rows)
+
+
+def _element(kind: Any, index: Any) -> Any:
+    count = len(index) if isinstance(index, types.BaseTuple) else 1
+    return {kind.ndim - 1: FLOATS, kind.ndim: numba.float64}.get(count)
+
+
+@extending.type_callable(len)
+def _type_len(typing: Any) -> Any:
+    return lambda kind: numba.intp if isinstance(kind, Rows) else None
+
+
+@extending.type_callable(operator.getitem)
+def _type_get(typing: Any) -> Any:
+    return lambda kind, index: _element(kind, index) if isinstance(kind, Rows) else None
+
+
+@extending.type_callable(operator.setitem)
+def _type_set(typing: Any) -> Any:
+    def typer(kind: Any, index: Any, value: Any) -> Any:
+        return numba.void(kind, index, _element(kind, index)) if isinstance(kind, Rows) else None
+
+    return typer
+
+
+def _locate(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
+    """A pointer to the element, and the mask of its lanes if some may be missing."""
+    kind, index = signature.args[:2]
+    data, *shape = cgutils.unpack_tuple(builder, arguments[0], 4 if kind.ndim == 3 else 2)
+    pairs = [(arguments[1], index)]
+    if isinstance(index, types.BaseTuple):
+        values = cgutils.unpack_tuple(builder, arguments[1])
+        pairs = list(zip(values, signature.args[1], strict=True))
+    places = [context.cast(builder, value, source, numba.intp) for value, source in pairs]
+    offset = shape[0].type(0)
+    for axis, length in enumerate([*shape, offset.type(LANES)][: kind.ndim]):
+        offset = builder.mul(offset, length)
+        if axis < len(places):
+            if context.enable_boundscheck:
+                cgutils.do_boundscheck(context, builder, places[axis], length, axis)
+            offset = builder.add(offset, places[axis])
+    element = _element(kind, index)
+    pointer = builder.gep(data, [offset], inbounds=True)
+    pointer = builder.bitcast(pointer, context.get_value_type(element).as_pointer())
+    return pointer, first_lanes(builder, shape[2]) if element == FLOATS and kind.ndim == 3 else None
+
+
+def _masked(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    name = f"llvm.masked.{name}.v{LANES}f64.p0"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+@extending.lower_builtin(len, Rows)
+def _len(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.extract_value(arguments[0], 1)
+
+
+@extending.lower_builtin(operator.getitem, Rows, types.Any)
+def _get(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    pointer, mask = _locate(context, builder, signature, arguments)
+    if mask is None:
+        return builder.load(pointer, align=8)
+    vector = context.get_value_type(FLOATS)
+    return _masked(builder, "load", vector, pointer, cgutils.int32_t(8), mask, vector(None))
+
+
+@extending.lower_builtin(operator.setitem, Rows, types.Any, types.Any)
+def _set(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    pointer, mask = _locate(context, builder, signature, arguments)
+    if mask is None:
+        builder.store(arguments[2], pointer, align=8)
+    else:
+        _masked(builder, "store", ir.VoidType(), arguments[2], pointer, cgutils.int32_t(8), mask)
+    return context.get_dummy_value()

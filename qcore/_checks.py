@@ -100,9 +100,17 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     """One of a few names. The error suggests the nearest."""
     if isinstance(value, str) and value in options:
         return value
-    nearest = difflib.get_close_matches(str(value).lower(), options, n=1)
-    hint = f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(options)}."
-    raise ValueError(f"Unknown {name} {value!r}. {hint}")
+    raise ValueError(unknown(name, value, options))
+
+
+def unknown(name: str, value: Any, options: Collection[str]) -> str:
+    """Words for a value that is not among the options, with the nearest of those."""
+    value = value[:100] if isinstance(value, str) else value
+    spellings = {option.casefold(): option for option in options}
+    nearest = difflib.get_close_matches(str(value).casefold(), spellings, n=1)
+    some = ", ".join(list(options)[:100]) + ", …" * (len(options) > 100)
+    hint = f"Did you mean {spellings[nearest[0]]!r}?" if nearest else f"Choose from: {some}."
+    return f"Unknown {name} {value!r}. {hint}"
 
 
 def freeze(target: object, **fields: Any) -> None:

@@ -1,9 +1,9 @@
 """The user's names for nodes, links, classes and servers."""
 
-import difflib
 import re
 import unicodedata
-from collections.abc import Iterable
+
+from qcore import _checks
 
 MAX_LENGTH = 100
 
@@ -49,17 +49,8 @@ class Names:
     def find(self, name: str) -> int:
         """The number of a name that must be known."""
         if name not in self:
-            raise ValueError(unknown(self._kind, name, self.listed))
+            raise ValueError(_checks.unknown(self._kind, name, self.listed))
         return self._numbers[_tidy(name).casefold()]
-
-
-def unknown(kind: str, name: str, known: Iterable[str]) -> str:
-    """Words for a name that is not among the known ones, with the nearest of those."""
-    spellings = {one.casefold(): one for one in known}
-    nearest = difflib.get_close_matches(name[:MAX_LENGTH].casefold(), spellings, n=1)
-    some = ", ".join(list(spellings.values())[:12]) + ", …" * (len(spellings) > 12)
-    hint = f"Did you mean {spellings[nearest[0]]!r}?" if nearest else f"Choose from: {some}."
-    return f"Unknown {kind} {name[:MAX_LENGTH]!r}. {hint}"
 
 
 def _tidy(text: str) -> str:

@@ -64,7 +64,7 @@ def number(**limits: float) -> BeforeValidator:
 def word(kind: str, text: str, options: Collection[str]) -> str:
     """One of a few words, in any letter case."""
     if keyword(text) not in options:
-        raise ValueError(_names.unknown(kind, text, options))
+        raise ValueError(_checks.unknown(kind, text, options))
     return keyword(text)
 
 
@@ -98,7 +98,7 @@ class Section(BaseModel):
             if key[:1].isdigit():
                 raise _UnknownKey("A comma within {…} ends a value. Write 0.5 or 1000", key)
             if key not in known:
-                raise _UnknownKey(_names.unknown("key", key, known), key)
+                raise _UnknownKey(_checks.unknown("key", key, known), key)
         return {key: value for key, value in given.items() if value is not None}
 
 

@@ -1,4 +1,4 @@
-r"""Captions and table cells, as Markdown, LaTeX and reStructuredText.
+r"""Captions and tables, as Markdown, LaTeX and reStructuredText.
 
 They are written as matplotlib reads text: what stands between dollar signs is mathematics,
 `\$` is a dollar, and everything else means itself.
@@ -6,7 +6,7 @@ They are written as matplotlib reads text: what stands between dollar signs is m
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 _MATHS = re.compile(r"(?<!\\)\$(.+?)(?<!\\)\$")
 _SYMBOLS = {
@@ -66,6 +66,21 @@ def rst(text: str) -> str:
     """For Snakemake's report."""
     return _convert(
         text, lambda part: re.sub(r"([\\`*_|])", r"\\\1", part), r"\ :math:`{}`\ ".format
+    )
+
+
+def markdown_table(rows: Sequence[Sequence[object]]) -> str:
+    """A table whose first row is its head."""
+    head, *body = ("| " + " | ".join(markdown(str(cell)) for cell in row) + " |\n" for row in rows)
+    return head + "| --: " * len(rows[0]) + "|\n" + "".join(body)
+
+
+def latex_table(rows: Sequence[Sequence[object]]) -> str:
+    """The same as a `tabular`, for the booktabs package."""
+    head, *body = (" & ".join(latex(str(cell)) for cell in row) + " \\\\\n" for row in rows)
+    return (
+        f"\\begin{{tabular}}{{{'r' * len(rows[0])}}}\n\\toprule\n{head}\\midrule\n"
+        f"{''.join(body)}\\bottomrule\n\\end{{tabular}}\n"
     )
 
 

@@ -25,3 +25,17 @@ def test_symbols_become_latex(text, latex):
 
 def test_a_bar_in_mathematics_does_not_end_a_cell():
     assert "|" not in _text.markdown(r"$|x| + \|y\|$")
+
+
+def test_a_table_has_its_first_row_for_a_head():
+    rows = [["$n$", "a|b"], [5, "1%"]]
+    assert _text.markdown_table(rows) == "| $n$ | a\\|b |\n| --: | --: |\n| 5 | 1% |\n"
+    assert _text.latex_table(rows).splitlines() == [
+        r"\begin{tabular}{rr}",
+        r"\toprule",
+        r"$n$ & a$|$b \\",
+        r"\midrule",
+        r"5 & 1\% \\",
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]

@@ -1,5 +1,5 @@
 """What a notebook needs to turn estimates into a figure, a table and verdicts."""
 
-from qcore.publish.item import Item
+from qcore.publish._item import Item
 
 __all__ = ["Item"]

@@ -1,13 +1,10 @@
-"""The colours of the slotted engine's routing policies, and two pieces of their figures."""
+"""The colours of the slotted engine's routing policies, and the axis of their delays."""
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Circle, Rectangle
 from matplotlib.ticker import NullFormatter
 
 from qcore.publish import style
-
-__all__ = ["COLOURS", "log_axis", "queue"]
 
 COLOURS = {
     "Uniform": style.ORANGE,
@@ -38,13 +35,3 @@ def log_axis(axes: Axes, linear_below: float = 0) -> None:
     axes.set_yticks([0, *ticks] if linear_below else ticks)
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter(NullFormatter())
-
-
-def queue(axes: Axes, x: float, y: float, server: str, colour: str = style.INK) -> None:
-    """A buffer and its server, which reach from x − 1 to x + 1."""
-    for left in -0.8, -0.55, -0.3, -0.05:
-        axes.add_patch(Rectangle((x + left, y - 0.3), 0.25, 0.6, fill=False, ec=colour, lw=0.8))
-    for side in -0.3, 0.3:
-        axes.plot([x - 1, x - 0.8], [y + side] * 2, color=colour, lw=0.8)
-    axes.add_patch(Circle((x + 0.6, y), 0.4, fill=False, ec=colour, lw=0.8))
-    axes.text(x + 0.6, y, server, ha="center", va="center_baseline", fontsize=8, color=colour)

@@ -21,7 +21,7 @@ from qcore import _checks, _text
 from qcore.gallery._claims import RELATIONS, as_markdown
 from qcore.pipeline import _files, _session
 from qcore.pipeline.store import Job
-from qcore.publish import _claims, style, tables
+from qcore.publish import _claims, style
 
 Key = TypeVar("Key")
 
@@ -116,8 +116,9 @@ class Item:
     def table(self, table: pd.DataFrame, caption: str) -> None:
         """Take the table, whose cells are ready to print, and show it."""
         self._caption = caption + " Reduced sample size." * self.reduced
-        text = f"{_text.markdown(self._caption)}\n\n{tables._markdown(table)}"
-        self._files |= {"md": text, "tex": tables._latex(table)}
+        rows = [list(table.columns), *table.to_numpy(object)]
+        text = f"{_text.markdown(self._caption)}\n\n{_text.markdown_table(rows)}"
+        self._files |= {"md": text, "tex": _text.latex_table(rows)}
         display(Markdown(text))
 
     def finish(self) -> None:

@@ -12,8 +12,8 @@ from qcore.files import _schema
 from qcore.files._names import Names
 from qcore.files._schema import Amount, Duration, Entries, Name, Positive, Unit
 from qcore.files._yaml import Document
+from qcore.packet._optimum import check_capacity
 from qcore.packet._shares import MAX_SHARES
-from qcore.packet.optimum import _check_capacity
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def load_packet(path: str | os.PathLike[str]) -> NamedPacket:
         busiest = names.listed[network.link_loads.argmax()]
         fix = f"Lower the rates or raise the speeds. By fewest hops, the busiest is {busiest!r}"
         with document.at("traffic", fix=fix):
-            _check_capacity(network)
+            check_capacity(network)
     return NamedPacket(network, tuple(nodes.listed), tuple(names.listed), file.time_unit)
 
 

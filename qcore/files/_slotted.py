@@ -8,7 +8,7 @@ from qcore import slotted
 from qcore.files import _schema
 from qcore.files._names import Names
 from qcore.files._schema import Entries, Law, Name
-from qcore.slotted.network import MAX_LINKS, MAX_PATHS, _check_paths
+from qcore.slotted._network import MAX_LINKS, MAX_PATHS, check_paths
 
 
 class _Link(_schema.Ends):
@@ -53,7 +53,7 @@ def load_slotted(path: str | os.PathLike[str]) -> slotted.Network:
                 if (route := _route(steps, nodes, names, between)) in routes:
                     raise ValueError("This path is listed twice. Keep one")
                 routes.append(route)
-                _check_paths(slotted.Source(given.arrivals, [routes[0], route]), links)
+                check_paths(slotted.Source(given.arrivals, [routes[0], route]), links)
         sources.append(slotted.Source(given.arrivals, routes))
     with document.at("sources", fix="Lower the arrivals, raise that service, or add a path"):
         return slotted.Network(list(links.values()), sources, file.one_hop_per_slot)

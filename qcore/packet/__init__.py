@@ -1,13 +1,13 @@
 """Packet networks in continuous time, with a queue on each link."""
 
 from qcore.packet import bounds
-from qcore.packet.adaptation import Adaptation, Change, adapt
-from qcore.packet.gallager import Gallager
-from qcore.packet.link import Sensitivity, sensitivity
-from qcore.packet.network import Network
-from qcore.packet.optimum import Optimum, jackson_optimum
-from qcore.packet.simulation import Equilibrium, population, relaxation_time, simulate
-from qcore.packet.topologies import array, butterfly, hypercube, torus
+from qcore.packet._adaptation import Adaptation, Change, adapt
+from qcore.packet._gallager import Gallager
+from qcore.packet._link import Sensitivity, sensitivity
+from qcore.packet._network import Network
+from qcore.packet._optimum import Optimum, jackson_optimum
+from qcore.packet._simulation import Equilibrium, population, relaxation_time, simulate
+from qcore.packet._topologies import array, butterfly, hypercube, torus
 
 __all__ = [
     "Adaptation",

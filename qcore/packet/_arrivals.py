@@ -12,7 +12,7 @@ from qcore._jit import kernel
 from qcore._random import Generator
 from qcore.distributions import Exponential, _draw
 from qcore.packet._calendars import empty, tree_set
-from qcore.packet.network import Network
+from qcore.packet._network import Network
 
 # `route` is a row of the routing tables, flattened: table * nodes + destination.
 BIRTH = np.dtype([("time", "f8"), ("source", "u4"), ("route", "u4")], align=True)

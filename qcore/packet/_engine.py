@@ -12,7 +12,7 @@ from qcore._jit import kernel
 from qcore.distributions import Constant
 from qcore.packet._arrivals import BIRTH, blocks
 from qcore.packet._calendars import empty
-from qcore.packet.network import Network
+from qcore.packet._network import Network
 from qcore.streams import _generators
 
 MAX_IN_FLIGHT = 2**23

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qcore import _checks, formulas
-from qcore.packet.network import Network
+from qcore.packet._network import Network
 
 
 def jackson_delay(network: Network) -> float:

@@ -1,8 +1,8 @@
 """Queueing networks in discrete time, and policies that route over their paths."""
 
 from qcore.slotted import exact
-from qcore.slotted.network import Link, Network, Source, parallel
-from qcore.slotted.policies import (
+from qcore.slotted._network import Link, Network, Source, parallel
+from qcore.slotted._policies import (
     JSQ,
     Backpressure,
     GradientSampling,
@@ -11,8 +11,8 @@ from qcore.slotted.policies import (
     Static,
     UniversalMaxWeight,
 )
-from qcore.slotted.search import Search, pattern_search, regenerative_drop_rate
-from qcore.slotted.simulation import Run, simulate
+from qcore.slotted._search import Search, pattern_search, regenerative_drop_rate
+from qcore.slotted._simulation import Run, simulate
 
 __all__ = [
     "JSQ",

@@ -4,7 +4,7 @@ import numpy as np
 
 from qcore._jit import kernel
 from qcore.slotted._draws import Block
-from qcore.slotted.network import Network
+from qcore.slotted._network import Network
 
 _LINK = np.dtype(
     [("fall", "f8"), ("sent", "f8"), ("tail", "u4"), ("head", "u4"), ("target", "u4")], align=True

@@ -13,7 +13,7 @@ from qcore._jit import kernel
 from qcore._random import Generator
 from qcore.distributions import Constant, Discrete, Distribution, Poisson, _draw
 from qcore.slotted._lots import bits, draw_key
-from qcore.slotted.network import Link
+from qcore.slotted._network import Link
 
 FAILED = -1.0  # stands in for the service of a slot in which the link fails
 

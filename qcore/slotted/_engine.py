@@ -10,6 +10,16 @@ from qcore._random import Generator
 from qcore.slotted._draws import Block, most_packets
 from qcore.slotted._learning import Learner, directions, follow, learner, sample, trace
 from qcore.slotted._lots import draw_lots
+from qcore.slotted._network import Network
+from qcore.slotted._policies import (
+    JSQ,
+    READINGS,
+    GradientSampling,
+    Pathwise,
+    Policy,
+    Static,
+    UniversalMaxWeight,
+)
 from qcore.slotted._queues import Queues, empty, hold_back, join, serve, with_room
 from qcore.slotted._region import Region
 from qcore.slotted._routing import (
@@ -22,16 +32,6 @@ from qcore.slotted._routing import (
     routes,
 )
 from qcore.slotted._sweep import STRETCH, sweep
-from qcore.slotted.network import Network
-from qcore.slotted.policies import (
-    JSQ,
-    READINGS,
-    GradientSampling,
-    Pathwise,
-    Policy,
-    Static,
-    UniversalMaxWeight,
-)
 
 MAX_BATCH = 2**22  # packets of one slot that choose one by one
 MAX_PARCELS = 2**25

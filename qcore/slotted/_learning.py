@@ -6,10 +6,10 @@ import numpy as np
 
 from qcore._jit import inline
 from qcore._random import Generator
+from qcore.slotted._network import Network
+from qcore.slotted._policies import GradientSampling, Pathwise, Policy
 from qcore.slotted._region import Region, centred, project, region
 from qcore.slotted._routing import Routes
-from qcore.slotted.network import Network
-from qcore.slotted.policies import GradientSampling, Pathwise, Policy
 
 NEVER = 2**62
 _LONGEST_STEP = 1e3  # a longer one lands on the same face, and only loses digits on the way

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qcore._jit import inline
-from qcore.slotted.network import Network
+from qcore.slotted._network import Network
 
 LINK = np.dtype(
     [

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qcore._jit import inline, kernel
-from qcore.slotted.network import Network
+from qcore.slotted._network import Network
 
 _TOLERANCE = 1e-11
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from qcore._jit import inline, select
 from qcore.slotted._lots import count_below
-from qcore.slotted.network import Network
+from qcore.slotted._network import Network
 
-PACKET, BATCH, FLUID = range(3)  # in the order of policies.READINGS
+PACKET, BATCH, FLUID = range(3)  # in the order of _policies.READINGS
 
 PATH = np.dtype(
     [

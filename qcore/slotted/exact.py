@@ -9,9 +9,9 @@ from scipy.special import gammaln, xlog1py, xlogy
 from qcore import _checks
 from qcore.distributions import Distribution, Poisson
 from qcore.slotted._draws import most_packets, support
+from qcore.slotted._network import Link, Network
+from qcore.slotted._policies import JSQ, READINGS, Static
 from qcore.slotted._walks import Law, OutOfReach, Sums, by_contour, by_series
-from qcore.slotted.network import Link, Network
-from qcore.slotted.policies import JSQ, READINGS, Static
 
 __all__ = ["Solution", "best_split", "solve"]
 

@@ -11,7 +11,7 @@ from qcore._jit import kernel, select
 from qcore._random import Generator
 from qcore.estimates import Estimate
 from qcore.slotted._draws import amounts, services
-from qcore.slotted.network import Network
+from qcore.slotted._network import Network
 from qcore.streams import _generators, stream
 
 _BLOCK = 16_384

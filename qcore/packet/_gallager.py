@@ -7,8 +7,8 @@ import numpy as np
 from qcore import _checks
 from qcore._random import Generator
 from qcore.packet._estimators import ESTIMATORS, STACK
+from qcore.packet._network import Network
 from qcore.packet._update import NODE, Observation, observe, update
-from qcore.packet.network import Network
 
 _CURES = ("zero", "freeze", "memory", "mm1")
 
@@ -52,7 +52,7 @@ class Gallager:
         return seen
 
 
-class _Router:
+class Router:
     """The nodes' side of one run: the routing, the links' speeds, and what is remembered."""
 
     def __init__(

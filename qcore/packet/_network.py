@@ -82,7 +82,7 @@ class Network:
             rates=rates,
             routes=routes,
             speeds=_checks.array("speeds", speeds, (len(links),), above=0),
-            service=_positive("service", service),
+            service=positive("service", service),
             coordinates=coordinates,
             gaps=_checked_gaps({} if gaps is None else gaps, nodes),
             keep_lengths=_checks.instance("keep_lengths", keep_lengths, bool),
@@ -126,7 +126,7 @@ class Network:
         return rates, np.array(hops, dtype=np.int32).reshape(-1, len(rates)).T
 
 
-def _positive(name: str, law: Distribution) -> Distribution:
+def positive(name: str, law: Distribution) -> Distribution:
     mean = _checks.instance(name, law, Distribution).mean
     _checks.number(f"{name}.mean", mean, above=1e-100, below=1e100)  # its square must be a float
     return law
@@ -138,7 +138,7 @@ def _checked_gaps(
     checked = {}
     for pair, law in _checks.instance("gaps", gaps, Mapping).items():
         source, destination = _checks.indices(f"the pair {pair} in gaps", pair, (2,), nodes)
-        checked[int(source), int(destination)] = _positive(f"gaps[{pair}]", law)
+        checked[int(source), int(destination)] = positive(f"gaps[{pair}]", law)
     return checked
 
 

@@ -12,7 +12,7 @@ from qcore.estimates import Estimate
 from qcore.packet._engine import MAX_BORN
 from qcore.packet._estimators import ESTIMATORS, STACK, estimate, larger
 from qcore.packet._events import DEPARTURE
-from qcore.packet.network import _positive
+from qcore.packet._network import positive
 from qcore.streams import _generators, stream
 
 
@@ -43,7 +43,7 @@ def sensitivity(
 
     `estimator` is one of those that `Gallager` takes. With one seed, all see the same packets.
     """
-    load = _positive("service", service).mean / _positive("gaps", gaps).mean
+    load = positive("service", service).mean / positive("gaps", gaps).mean
     _checks.number("the load, service.mean / gaps.mean,", load, at_most=0.999)
     kind = ESTIMATORS.index(_checks.choice("estimator", estimator, ESTIMATORS))
     packets = _checks.integer("packets", packets, at_least=2, at_most=1e7)

@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 
 import qcore.packet._shares as shares
-from qcore.packet.network import Network
+from qcore.packet._network import Network
 
 _TOLERANCE = 1e-7
 
@@ -26,7 +26,7 @@ def jackson_optimum(network: Network) -> Optimum:
     hop, and otherwise Kleinrock's approximation. Tangents to each link's cost are added to a
     linear program until they agree with it to seven digits.
     """
-    highest = (_check_capacity(network) + 999) / 1000
+    highest = (check_capacity(network) + 999) / 1000
     program, count = _flows(network), len(network.links)
     first = program.getNumCol()
     program.changeColsBounds(count, np.arange(count), np.zeros(count), np.full(count, highest))
@@ -50,7 +50,7 @@ def jackson_optimum(network: Network) -> Optimum:
     return Optimum(routing, float(queues.sum() / network.total_rate))
 
 
-def _check_capacity(network: Network) -> float:
+def check_capacity(network: Network) -> float:
     """The least load of the busiest link that any routing gives. 1 or more is refused."""
     shares.check_size(network)
     program, count = _flows(network), len(network.links)

@@ -89,7 +89,7 @@ class Network:
         if count > 1:
             raise ValueError(f"{count} links are called {name!r}: give each a name of its own")
         for source in self.sources:
-            _check_paths(source, {link.name: link for link in self.links})
+            check_paths(source, {link.name: link for link in self.links})
         if not self._carries(self._safe_split):
             overload = self._overload(*self._least_peak())
             raise ValueError(f"No split can carry this load: even at best, {overload}")
@@ -245,7 +245,7 @@ def _listed(name: str, values: Any, kind: type = object) -> tuple:
     return tuple(_checks.instance(f"each of {name}", entry, kind) for entry in entries)
 
 
-def _check_paths(source: Source, links: Mapping[str, Link]) -> None:
+def check_paths(source: Source, links: Mapping[str, Link]) -> None:
     ends = set()
     for path in source.paths:
         try:

@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 
 from qcore import _checks
-from qcore.packet.network import MAX_NODES, Network
+from qcore.packet._network import MAX_NODES, Network
 
 
 def array(

@@ -9,8 +9,8 @@ from qcore.estimates import Estimate
 from qcore.slotted._backpressure import BackpressureEngine
 from qcore.slotted._draws import Block, Filler, amounts, most_packets, services
 from qcore.slotted._engine import MAX_BATCH, Engine
-from qcore.slotted.network import Network
-from qcore.slotted.policies import Backpressure, Policy
+from qcore.slotted._network import Network
+from qcore.slotted._policies import Backpressure, Policy
 from qcore.streams import _generators, stream
 
 MAX_SLOTS = 1e12

@@ -10,9 +10,9 @@ import qcore.packet._shares as shares
 from qcore import _checks
 from qcore.estimates import Estimate
 from qcore.packet._engine import MAX_BORN, SplittingEngine
-from qcore.packet.gallager import Gallager, _Router
-from qcore.packet.network import Network
-from qcore.packet.optimum import _check_capacity
+from qcore.packet._gallager import Gallager, Router
+from qcore.packet._network import Network
+from qcore.packet._optimum import check_capacity
 from qcore.streams import _generators, stream
 
 
@@ -97,7 +97,7 @@ def adapt(
     given = np.zeros((network.nodes, links)) if start is None else start
     routing = shares.completed(network, shares.checked(network, "start", given), network.speeds)
     schedule = _schedule(network, changes)
-    _check_capacity(network)
+    check_capacity(network)
 
     result = Adaptation(
         **{name: np.full(shape, np.nan) for name in ("times", "delays", "delivered", "backlogs")},
@@ -107,7 +107,7 @@ def adapt(
     )
     for run in range(shape[0]):
         engine = SplittingEngine(network, stream(seed, run))
-        router = _Router(network, policy, routing, *_generators(stream(seed, run, "links"), 1))
+        router = Router(network, policy, routing, *_generators(stream(seed, run, "links"), 1))
         engine.route(router.routing)
         counters = engine.counters[0]
         for iteration in range(shape[1]):
@@ -130,7 +130,7 @@ def adapt(
 
 
 def _reroute(
-    network: Network, engine: SplittingEngine, router: _Router, speeds: np.ndarray | None
+    network: Network, engine: SplittingEngine, router: Router, speeds: np.ndarray | None
 ) -> None:
     """Hand the routing to the engine, and with it the links' new `speeds` if there are any."""
     if speeds is None:

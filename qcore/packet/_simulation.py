@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from qcore import _checks, formulas
 from qcore.estimates import Estimate
 from qcore.packet._engine import MAX_BORN, Engine
-from qcore.packet.network import Network
+from qcore.packet._network import Network
 from qcore.streams import stream
 
 _WARM_UP = 5  # relaxation times

@@ -69,7 +69,7 @@ def drop_error_bound(error: float, failures: float, network: Network, split: Arr
             share**2 * (law.variance + law.mean**2),
             link.failure_probability,
         )
-        for link, share in zip(network.links, network._split(split), strict=True)
+        for link, share in zip(network.links, network.link_rates(split) / law.mean, strict=True)
         if share and 0 < link.failure_probability < 1  # the other queues add no error
     )
 

@@ -45,18 +45,10 @@ class Run:
     queued: Estimate
 
     @property
-    def running_delay(self) -> Estimate:
-        """The mean delay from the start to the end of each window."""
-        return Estimate((self.delay.samples * self._widths).cumsum(axis=1) / self.times)
-
-    @property
     def average_split(self) -> Estimate:
         """The split, averaged over the whole run: for a learner, its averaged iterate."""
-        return Estimate(np.average(self.split.samples, axis=1, weights=self._widths))
-
-    @property
-    def _widths(self) -> np.ndarray:
-        return np.diff(self.times, prepend=0)
+        widths = np.diff(self.times, prepend=0)
+        return Estimate(np.average(self.split.samples, axis=1, weights=widths))
 
 
 def simulate(

@@ -246,4 +246,5 @@ def test_policies_meet_the_same_traffic_and_seeds_differ():
 
 def test_unequal_windows_add_up_to_the_whole_run():
     run = simulate(parallel(Constant(12), TYPES), JSQ(), 1003, seed=1, windows=10)
-    assert run.running_delay.samples[:, -1] == pytest.approx(run.link_queues.sum().samples / 12)
+    whole = np.average(run.delay.samples, axis=1, weights=np.diff(run.times, prepend=0))
+    assert whole == pytest.approx(run.link_queues.sum().samples / 12)

@@ -1,6 +1,7 @@
 """The layout that Tables 1 to 5 share: each published row above ours."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,20 @@ import pandas as pd
 from qcore.estimates import Estimate
 from qcore.papers.che import tables
 from qcore.papers.che.tables import Row
-from qcore.publish import Item, scheduling
-from qcore.publish.tables import cell
+
+Cell = Callable[[Any, int], str]
+Record = Callable[..., None]
 
 _STANDARD = ("cmu", "maxweight", "maxpressure", "fluid")
 _LEARNED = {"pathwise": "% improve", "pathwise_ours": "%, our recipe"}
-_HEADINGS = {name: label for name, (label, _) in scheduling.LOOKS.items()} | {
+_HEADINGS = {
+    "cmu": r"$c\mu$",
+    "maxweight": "MaxWeight",
+    "maxpressure": "MaxPressure",
+    "fluid": "Fluid",
     "ppo_dg": "PPO-DG",
+    "ppo": "PPO-WC",
+    "pathwise": "PATHWISE",
     "pathwise_ours": "Our recipe",
 }
 WORDS = _HEADINGS | {"cmu": "the c-mu rule", "fluid": "the fluid policy"}  # within a claim
@@ -54,11 +62,11 @@ class Comparison:
         costs = {name: float(value) for name, (value, _) in self.printed[row].items()}
         return 100 * (1 - costs["pathwise"] / min(costs[one] for one in _STANDARD))
 
-    def cells(self, item: Item) -> pd.DataFrame:
-        """The table, ready to print. Each of its numbers is recorded in `item`."""
+    def cells(self, cell: Cell, record: Record) -> pd.DataFrame:
+        """The table, with our numbers written by `cell`. Every number also goes to `record`."""
         by = "noise" if self._table == 1 else "classes"
         shown = self._policies | ({"ppo_dg"} if self._table <= 2 else set())
-        columns = [name for name in (*_STANDARD, "ppo_dg", "ppo", *_LEARNED) if name in shown]
+        columns = [name for name in _HEADINGS if name in shown]
         lines = []
         for row, printed in self.printed.items():
             pairs = {
@@ -66,10 +74,12 @@ class Comparison:
                 " ": ("published", "ours"),
             }
             for name in columns:
-                pairs[_HEADINGS[name]] = self._cost(item, row, name, {by: row, "policy": name})
+                keep = partial(record, **{by: row, "policy": name})
+                pairs[_HEADINGS[name]] = self._cost(row, name, cell, keep)
             for name, heading in _LEARNED.items():
                 if name in shown:
-                    pairs[heading] = self._saving(item, row, name, {by: row, "policy": name})
+                    keep = partial(record, **{by: row, "policy": name})
+                    pairs[heading] = self._saving(row, name, cell, keep)
             theirs, ours = zip(*pairs.values(), strict=True)
             both = [dict(zip(pairs, line, strict=True)) for line in (theirs, ours)]
             lines += both if printed else both[1:]
@@ -86,28 +96,28 @@ class Comparison:
         stars = " A star marks a reduced run." * starred
         return stars + f" {skipped} gradients were not finite, and were skipped." * bool(skipped)
 
-    def _cost(self, item: Item, row: Row, name: str, keys: dict[str, Row]) -> tuple[str, str]:
-        theirs = ours = cell(None)
+    def _cost(self, row: Row, name: str, cell: Cell, record: Record) -> tuple[str, str]:
+        theirs = ours = cell(None, 1)
         if name in self.printed[row]:
             value, width = self.printed[row][name]
             theirs = f"{value} ± {width}"
-            item.record(value, **keys, quantity="published cost")
-            item.record(width, **keys, quantity="published half-width")
+            record(value, quantity="published cost")
+            record(width, quantity="published half-width")
         if (row, name) in self.costs:
             ours = cell(self.costs[row, name], 1) + "*" * tables.reduced(name, self._scale)
-            item.record(self.costs[row, name], **keys, quantity="cost")
+            record(self.costs[row, name], quantity="cost")
         elif (row, name) in self.runs:
             ours = "unstable"
-            item.record(self.runs[row, name].growth, **keys, quantity="growth of an unstable run")
+            record(self.runs[row, name].growth, quantity="growth of an unstable run")
         return theirs, ours
 
-    def _saving(self, item: Item, row: Row, name: str, keys: dict[str, Row]) -> tuple[str, str]:
-        theirs, saved = cell(None), self.improvement(row, name)
+    def _saving(self, row: Row, name: str, cell: Cell, record: Record) -> tuple[str, str]:
+        theirs, saved = cell(None, 1), self.improvement(row, name)
         if saved is not None:
-            item.record(saved, **keys, quantity="percent improvement")
+            record(saved, quantity="percent improvement")
         if name in self.printed[row]:
             stated, recomputed = self.printed[row]["improve"][0], self.recomputed(row)
             theirs = f"{stated} ({recomputed:.1f})"
-            item.record(stated, **keys, quantity="published improvement")
-            item.record(recomputed, **keys, quantity="improvement from the published costs")
+            record(stated, quantity="published improvement")
+            record(recomputed, quantity="improvement from the published costs")
         return theirs, cell(saved, 1)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from qcore import _checks
 from qcore._jit import kernel
@@ -114,6 +113,8 @@ def _step_size(peak: float, progress: float) -> float:
 
 
 def _roll_out(network: Network, policy: Policy, events: int, actors: int, seed: int) -> _Rollouts:
+    import pandas as pd  # slow to load, and nothing else in the engine needs it
+
     engine = Engine(network, policy, events, "sampled", record="choices")
     tape = Tape(*(recorded[..., 0] for recorded in engine.tape))
     n, rows = network.classes, events + 1

@@ -3,6 +3,8 @@
 Each imports what it needs, since hundreds of jobs pay for whatever is imported here.
 """
 
+import gc
+import os
 import pickle
 import sys
 from pathlib import Path
@@ -14,7 +16,11 @@ from qcore.pipeline import _files
 
 def _simulate(job: str) -> None:
     """Compute and store the result of one planned job."""
-    pickle.loads(Path(job).read_bytes()).result()
+    gc.disable()  # imports make many objects and no garbage
+    planned = pickle.loads(Path(job).read_bytes())
+    gc.freeze()
+    gc.enable()
+    planned.result()
 
 
 def _render(recipe: str, executed: str) -> None:
@@ -55,3 +61,6 @@ if __name__ == "__main__":
         globals()[f"_{sys.argv[1]}"](*sys.argv[2:])
     except KeyboardInterrupt:
         sys.exit(130)
+    # All files are closed. Taking numba apart, module by module, would take as long as some jobs.
+    sys.stdout.flush()
+    os._exit(0)

@@ -75,6 +75,4 @@ def test_the_docs_say_of_every_module_without_an_underscore_whether_it_is_promis
     for module in MODULES:
         holds_promises = any(f"{name}.".startswith(f"{module}.") for name in PROMISED)
         is_internal = any(f"{module}.".startswith(f"{name}.") for name in internal)
-        # An engine's files are reached through its package, whatever they are called.
-        in_engine = package(module) in ENGINES
-        assert "._" in module or holds_promises or is_internal or in_engine, module
+        assert "._" in module or holds_promises or is_internal, module

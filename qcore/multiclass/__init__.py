@@ -1,13 +1,13 @@
 """Multi-class networks: scheduling, gradients and learning. See docs/models/multiclass.md."""
 
 from qcore.multiclass import exact
+from qcore.multiclass._fluid import Fluid
+from qcore.multiclass._gradients import Gradient, action_gradients, pathwise, reinforce, spsa
 from qcore.multiclass._learning import Training
-from qcore.multiclass.fluid import Fluid
-from qcore.multiclass.gradients import Gradient, action_gradients, pathwise, reinforce, spsa
-from qcore.multiclass.network import Network
-from qcore.multiclass.neural import Neural
-from qcore.multiclass.optimal import Lookup, Optimum, optimal_criss_cross
-from qcore.multiclass.policies import (
+from qcore.multiclass._network import Network
+from qcore.multiclass._neural import Neural
+from qcore.multiclass._optimal import Lookup, Optimum, optimal_criss_cross
+from qcore.multiclass._policies import (
     CMu,
     Custom,
     MaxPressure,
@@ -19,17 +19,17 @@ from qcore.multiclass.policies import (
     SoftPriority,
     Threshold,
 )
-from qcore.multiclass.ppo import PPORecipe, train_ppo
-from qcore.multiclass.simulation import (
+from qcore.multiclass._ppo import PPORecipe, train_ppo
+from qcore.multiclass._simulation import (
     Performance,
     SamplePath,
     average_cost,
     sample_path,
     simulate,
 )
-from qcore.multiclass.sources import Trace, Varying
-from qcore.multiclass.topologies import criss_cross, reentrant, single_server
-from qcore.multiclass.training import Recipe, train
+from qcore.multiclass._sources import Trace, Varying
+from qcore.multiclass._topologies import criss_cross, reentrant, single_server
+from qcore.multiclass._training import Recipe, train
 
 __all__ = [
     "CMu",

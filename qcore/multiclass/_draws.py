@@ -12,7 +12,7 @@ from qcore._jit import inline, kernel
 from qcore._random import Generator
 from qcore.distributions import _draw
 from qcore.multiclass._lanes import LANES
-from qcore.multiclass.sources import ORDERS, Source, Trace, Varying
+from qcore.multiclass._sources import ORDERS, Source, Trace, Varying
 
 EXHAUSTED = -np.inf  # a clock past the end of its trace: it fires first, and is caught then
 _BLOCK = 32

@@ -10,10 +10,10 @@ from qcore.multiclass._calls import GREEDY
 from qcore.multiclass._draws import prepare
 from qcore.multiclass._events import BAD_SCORES, DONE, RUN, Batch, Model, State, Tape, advance
 from qcore.multiclass._lanes import LANES
+from qcore.multiclass._network import MAX_JOBS, Network
+from qcore.multiclass._policies import Policy
 from qcore.multiclass._rows import aligned, blank
-from qcore.multiclass.network import MAX_JOBS, Network
-from qcore.multiclass.policies import Policy
-from qcore.multiclass.sources import Varying
+from qcore.multiclass._sources import Varying
 from qcore.streams import stream
 
 MAX_BYTES = 2**31

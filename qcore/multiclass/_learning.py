@@ -7,9 +7,9 @@ import numpy as np
 
 from qcore import _checks
 from qcore.estimates import Estimate, stack
-from qcore.multiclass.network import Network
-from qcore.multiclass.neural import Neural
-from qcore.multiclass.simulation import average_cost
+from qcore.multiclass._network import Network
+from qcore.multiclass._neural import Neural
+from qcore.multiclass._simulation import average_cost
 from qcore.streams import stream
 
 _REPLICATIONS = 4

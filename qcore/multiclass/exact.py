@@ -10,9 +10,9 @@ from qcore import _checks
 from qcore._jit import inline, kernel
 from qcore.distributions import Exponential
 from qcore.multiclass._calls import AS_PRINTED, WORK_CONSERVING, Program, call_pull, call_scores
+from qcore.multiclass._network import Network
+from qcore.multiclass._policies import Priority, SoftPolicy, check_criss_cross
 from qcore.multiclass._rows import blank, rows
-from qcore.multiclass.network import Network
-from qcore.multiclass.policies import Priority, SoftPolicy, check_criss_cross
 
 __all__ = ["ExactGradient", "buffer_cost", "criss_cross_gradient", "priority_cost"]
 
@@ -84,7 +84,7 @@ class _Asked(NamedTuple):
 
 
 def criss_cross_gradient(
-    network: Network, policy: SoftPolicy, *, events: int, cutoff: float = 1e-9
+    network: Network, policy: SoftPolicy, *, events: int, cutoff: float = 1e-11
 ) -> ExactGradient:
     """What `reinforce` estimates, for a policy with three parameters on criss-cross.
 

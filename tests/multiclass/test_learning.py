@@ -5,11 +5,11 @@ import pytest
 from scipy.optimize import linprog
 
 from qcore import multiclass as mc
-from qcore.multiclass import _learning, exact, fluid, ppo
+from qcore.multiclass import _fluid, _learning, _ppo, exact
 from qcore.multiclass._calls import FORMS
 from qcore.multiclass._engine import Engine
-from qcore.multiclass.gradients import _backward, _smoothing
-from qcore.multiclass.neural import split
+from qcore.multiclass._gradients import _backward, _smoothing
+from qcore.multiclass._neural import split
 
 CRISS_CROSS, SIX = mc.criss_cross(), mc.reentrant(6)
 FRESH = {"events": 100_000, "replications": 8, "seed": 99}
@@ -130,7 +130,7 @@ def test_a_gradient_that_is_not_finite_is_never_applied():
 @pytest.mark.parametrize("form", FORMS[:2])
 def test_ppo_gradient_matches_finite_differences_of_the_loss_event_by_event(form):
     old = mc.Neural.random(6, seed=1, hidden=(12, 7), activation="tanh", form=form, scale=0.3)
-    rng, rollouts = np.random.default_rng(1), ppo._roll_out(SIX, old, 400, 1, seed=1)
+    rng, rollouts = np.random.default_rng(1), _ppo._roll_out(SIX, old, 400, 1, seed=1)
     path, advantages = mc.sample_path(SIX, old, events=400, seed=1), rng.normal(size=(1, 400))
     normal = (advantages[0] - advantages.mean()) / advantages.std()
 
@@ -142,7 +142,7 @@ def test_ppo_gradient_matches_finite_differences_of_the_loss_event_by_event(form
         clipped = np.maximum(ratio * normal, np.clip(ratio, 0.8, 1.2) * normal)
         return np.mean(clipped + 0.03 * (ratio - 1 - np.log(ratio)))
 
-    surrogate = ppo._Surrogate(SIX, rollouts, advantages)
+    surrogate = _ppo._Surrogate(SIX, rollouts, advantages)
     surrogate.gradient(old)
     theta = old.theta + 0.1 * rng.normal(size=len(old.theta))
     gradient = surrogate.gradient(replace(old, theta=theta))
@@ -211,7 +211,7 @@ def test_optimum_with_a_free_middle_class_is_the_cmu_rule():
 
 def test_warm_fluid_plans_match_a_program_written_apart():
     lengths = np.full(12, 2.0)
-    planner, after = fluid._Planner(CRISS_CROSS, lengths), np.tril(np.ones((12, 12)))
+    planner, after = _fluid._Planner(CRISS_CROSS, lengths), np.tril(np.ones((12, 12)))
     drains = np.kron(2 * after, [[2, 0, 0], [-2, 1, 0], [0, 0, 2]])
     weights = np.repeat([1] * 11 + [0.5], 3)
     for queues in [5, 0, 3], [0, 9, 1], [7, 2, 7]:

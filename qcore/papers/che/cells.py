@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from qcore.multiclass._learning import Training
-from qcore.multiclass.network import Network
-from qcore.multiclass.simulation import Performance, simulate
+from qcore.multiclass._network import Network
+from qcore.multiclass._simulation import Performance, simulate
 from qcore.streams import stream
 
 

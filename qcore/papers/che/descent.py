@@ -7,10 +7,10 @@ import numpy as np
 
 from qcore import _checks
 from qcore.estimates import Estimate
-from qcore.multiclass.gradients import pathwise, reinforce, spsa
-from qcore.multiclass.network import Network
-from qcore.multiclass.policies import Policy, SoftPriority
-from qcore.multiclass.simulation import average_cost
+from qcore.multiclass._gradients import pathwise, reinforce, spsa
+from qcore.multiclass._network import Network
+from qcore.multiclass._policies import Policy, SoftPriority
+from qcore.multiclass._simulation import average_cost
 from qcore.streams import stream
 
 METHODS = ("pathwise", "pathwise_authors", "reinforce")

@@ -9,10 +9,10 @@ import numpy as np
 
 from qcore import _checks
 from qcore.multiclass._engine import Engine
+from qcore.multiclass._gradients import _reinforce, pathwise
+from qcore.multiclass._network import Network
+from qcore.multiclass._policies import SoftMaxPressure, SoftMaxWeight, SoftPolicy, SoftPriority
 from qcore.multiclass.exact import criss_cross_gradient
-from qcore.multiclass.gradients import _reinforce, pathwise
-from qcore.multiclass.network import Network
-from qcore.multiclass.policies import SoftMaxPressure, SoftMaxWeight, SoftPolicy, SoftPriority
 from qcore.streams import stream
 
 KINDS = {"MaxPressure": SoftMaxPressure, "MaxWeight": SoftMaxWeight, "Priority": SoftPriority}

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qcore.estimates import Estimate
-from qcore.multiclass.network import Network
-from qcore.multiclass.policies import CMu, Policy
-from qcore.multiclass.simulation import sample_path
-from qcore.multiclass.sources import Trace
-from qcore.multiclass.training import Recipe, train
+from qcore.multiclass._network import Network
+from qcore.multiclass._policies import CMu, Policy
+from qcore.multiclass._simulation import sample_path
+from qcore.multiclass._sources import Trace
+from qcore.multiclass._training import Recipe, train
 from qcore.streams import stream
 
 

@@ -8,13 +8,13 @@ from typing import Any
 
 from qcore import _checks
 from qcore.estimates import Estimate
-from qcore.multiclass.fluid import Fluid
-from qcore.multiclass.network import Network
-from qcore.multiclass.policies import CMu, MaxPressure, MaxWeight
-from qcore.multiclass.ppo import PPORecipe, train_ppo
-from qcore.multiclass.simulation import Performance, simulate
-from qcore.multiclass.topologies import criss_cross, reentrant
-from qcore.multiclass.training import Recipe, train
+from qcore.multiclass._fluid import Fluid
+from qcore.multiclass._network import Network
+from qcore.multiclass._policies import CMu, MaxPressure, MaxWeight
+from qcore.multiclass._ppo import PPORecipe, train_ppo
+from qcore.multiclass._simulation import Performance, simulate
+from qcore.multiclass._topologies import criss_cross, reentrant
+from qcore.multiclass._training import Recipe, train
 from qcore.papers.che.cells import Learned, learn
 from qcore.pipeline.scales import by_scale
 from qcore.pipeline.store import Job

@@ -15,9 +15,9 @@ from qcore import _checks
 from qcore.estimates import Estimate
 from qcore.multiclass._engine import MAX_BYTES, Engine
 from qcore.multiclass._events import Batch
+from qcore.multiclass._network import Network
+from qcore.multiclass._policies import Policy, SoftPolicy
 from qcore.multiclass._rows import aligned, blank
-from qcore.multiclass.network import Network
-from qcore.multiclass.policies import Policy, SoftPolicy
 from qcore.streams import stream
 
 RULES = ("fixed_workloads", "empty_queues", "fixed_draws")

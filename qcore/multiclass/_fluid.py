@@ -11,8 +11,8 @@ from scipy import sparse
 from qcore import _checks
 from qcore._jit import kernel
 from qcore.multiclass._calls import SCORES, WORK_CONSERVING, Program, address
-from qcore.multiclass.network import Network
-from qcore.multiclass.policies import Policy
+from qcore.multiclass._network import Network
+from qcore.multiclass._policies import Policy
 
 _MAX_VARIABLES = 10**5
 _UNPLANNED = 1e-6  # the weight of a class that the plan leaves out, so that no server idles

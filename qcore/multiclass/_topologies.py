@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from qcore import _checks
 from qcore.distributions import Distribution, Exponential, Hyperexponential
-from qcore.multiclass.network import MAX_CLASSES, Network
+from qcore.multiclass._network import MAX_CLASSES, Network
 
 _NOISES = ("exponential", "hyperexponential")
 

@@ -9,8 +9,8 @@ from qcore import _checks
 from qcore.estimates import Estimate
 from qcore.multiclass._engine import Engine
 from qcore.multiclass._events import FIRED, STEP, Tape
-from qcore.multiclass.network import Network
-from qcore.multiclass.policies import Policy
+from qcore.multiclass._network import Network
+from qcore.multiclass._policies import Policy
 
 
 @dataclass(frozen=True)

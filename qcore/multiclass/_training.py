@@ -9,10 +9,10 @@ import numpy as np
 
 from qcore import _checks
 from qcore.multiclass._engine import MAX_EVENTS, Engine
+from qcore.multiclass._gradients import RULES, _backward, _smoothing
 from qcore.multiclass._learning import Adam, Selection, Training, check_sizes
-from qcore.multiclass.gradients import RULES, _backward, _smoothing
-from qcore.multiclass.network import Network
-from qcore.multiclass.neural import Neural
+from qcore.multiclass._network import Network
+from qcore.multiclass._neural import Neural
 from qcore.streams import stream
 
 

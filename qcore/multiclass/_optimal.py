@@ -9,9 +9,9 @@ import numpy as np
 from qcore import _checks
 from qcore._jit import kernel
 from qcore.multiclass._calls import GREEDY, SCORES, Program, address
+from qcore.multiclass._network import Network
+from qcore.multiclass._policies import Policy, check_criss_cross
 from qcore.multiclass.exact import check_markovian
-from qcore.multiclass.network import Network
-from qcore.multiclass.policies import Policy, check_criss_cross
 
 _MAX_JOBS = 300
 _MAX_SWEEPS = 10**6

@@ -15,8 +15,8 @@ import numpy as np
 import qcore.multiclass._layers as _layers
 from qcore import _checks
 from qcore.multiclass._calls import FORMS, PULL, SCORES, Program, address
-from qcore.multiclass.network import MAX_CLASSES, Network
-from qcore.multiclass.policies import SoftPolicy
+from qcore.multiclass._network import MAX_CLASSES, Network
+from qcore.multiclass._policies import SoftPolicy
 from qcore.streams import stream
 
 _FORMAT = 1

@@ -12,10 +12,10 @@ from qcore._jit import kernel
 from qcore.multiclass._engine import MAX_BYTES, Engine
 from qcore.multiclass._events import BLOCKED, STEP, Tape
 from qcore.multiclass._learning import Adam, Selection, Training, check_sizes
+from qcore.multiclass._network import Network
+from qcore.multiclass._neural import Neural
 from qcore.multiclass._perceptron import backward, forward
-from qcore.multiclass.network import Network
-from qcore.multiclass.neural import Neural
-from qcore.multiclass.policies import Policy, SoftMaxWeight
+from qcore.multiclass._policies import Policy, SoftMaxWeight
 from qcore.streams import stream
 
 _DISCOUNT, _GAE, _CLIP, _KL_PENALTY = 0.998, 0.99, 0.2, 0.03

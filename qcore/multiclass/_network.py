@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qcore import _checks
-from qcore.multiclass.sources import Source, Varying
+from qcore.multiclass._sources import Source, Varying
 
 MAX_CLASSES = 1000
 MAX_JOBS = 10**9

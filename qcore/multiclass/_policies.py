@@ -22,7 +22,7 @@ from qcore import _checks
 from qcore._jit import kernel
 from qcore.multiclass._calls import FORMS, GREEDY, PULL, SCORES, Program, address
 from qcore.multiclass._hints import short_loops
-from qcore.multiclass.network import Network
+from qcore.multiclass._network import Network
 
 
 class Policy(ABC):

@@ -121,10 +121,10 @@ def cosine(vectors: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 def _exact(network: Network, policy: SoftPolicy, events: int) -> tuple[np.ndarray, float]:
-    """The gradient, and how far it moves when states a hundred times likelier are dropped."""
+    """The gradient, and how far it moves when states ten times likelier are dropped."""
     fine, coarse = (
         criss_cross_gradient(network, policy, events=events, cutoff=cutoff).theta
-        for cutoff in (1e-9, 1e-7)
+        for cutoff in (1e-11, 1e-10)
     )
     return fine, float(np.linalg.norm(fine - coarse))
 

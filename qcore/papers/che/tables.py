@@ -110,9 +110,11 @@ def jobs(
 
 def job(network: Network, policy: str, scale: str, seed: int) -> Job:
     """One cell. A network's policies meet the same jobs in the replications that they share."""
-    sizes = evaluation(network, scale, seed) | (
-        {"replications": 4} if reduced(policy, scale) else {}
-    )
+    sizes = evaluation(network, scale, seed)
+    if reduced(policy, scale):
+        sizes["replications"] = min(sizes["replications"], 8)
+    elif policy in INDEX_POLICIES:
+        sizes["replications"] = 320  # more than the paper's 100, since these cost little
     small: dict[str, Any] = {
         "episodes": 2,
         "events": 500,

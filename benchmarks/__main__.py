@@ -14,11 +14,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
     parser.add_argument("--csv", type=Path, metavar="FILE", help="also write the rates here")
+    parser.add_argument("--growth", action="store_true", help="only show how time and memory grow")
     options = parser.parse_args()
     if unknown := sorted(set(options.names) - set(known)):
         parser.error(f"unknown benchmark {unknown[0]!r}; choose from {', '.join(known)}")
 
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before numpy loads
+    if options.growth:
+        from benchmarks._growth import table
+
+        print(*table(), sep="\n")
+        return
     rows = [["name", "peer", "ours_per_second", "peer_per_second", "ratio"]]
     for name in options.names or known:
         # A process for each: cimba cannot compile its model once other kernels have been loaded.

@@ -89,7 +89,8 @@ class Engine:
 
     def batches(self, replications: int, seed: int) -> Iterator[Batch]:
         """Run as many replications at a time as the tape holds."""
-        self._make_tape(replications)
+        if replications > 1:
+            self._make_tape(replications)
         for first in range(0, replications, self.room):
             yield self.run(min(self.room, replications - first), seed, first)
 

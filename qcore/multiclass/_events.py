@@ -175,7 +175,7 @@ def _decide(model: Model, form: int, state: State, event: int, lanes: int) -> in
         else:
             bits = scramble(as_words(state.key[0]), event * len(state.picks) + server)
             _pick_at_random(model, state, server, as_floats(bits >> 12 | _ONE) - 1)
-    return DONE if in_all(state.time[0] * 0 + flaws == 0, lanes) else BAD_SCORES
+    return DONE if in_all(flaws == 0, lanes) else BAD_SCORES
 
 
 @inline

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic
 
 from qcore._jit import inline
@@ -18,6 +18,9 @@ from qcore.multiclass._lanes import repeat
 STRIP = 32  # every length here is a multiple of it
 _FUSE = ("contract",)
 _FLOAT, _BITS = ir.FloatType(), ir.IntType(STRIP)
+# The most rows, and the most sums, that are worked on at once. Sums that do not fit in half of the
+# registers spill into memory, which doubles the time.
+_TILE = (8, 256) if "+avx512f" in codegen.get_host_cpu_features() else (4, 64)
 
 
 class Product(NamedTuple):
@@ -39,40 +42,51 @@ def _pointer(builder: Any, address: Any, offset: Any, kind: Any) -> Any:
     return builder.bitcast(builder.gep(start, [offset]), kind.as_pointer())
 
 
-def _block(height: int, width: int) -> Any:
-    """So many rows and columns of a `Product`."""
+def _tile(builder: Any, p: Any, rows: range, column: Any, width: int) -> None:
+    """Some rows of a `Product`, over `width` columns, with all their sums held in registers."""
+    row, index = ir.VectorType(_FLOAT, width), column.type
+    starts = [builder.mul(p.down, index(at)) for at in rows]
+
+    def load(address: Any, offset: Any, kind: Any) -> Any:
+        return builder.load(_pointer(builder, address, offset, kind), align=4)
+
+    totals = [cgutils.alloca_once_value(builder, load(p.first, column, row)) for _ in starts]
+    left = cgutils.alloca_once(builder, _BITS)
+    with cgutils.for_range_slice(builder, index(0), p.depth, index(STRIP)) as (base, count):
+        builder.store(load(p.marks, count, _BITS), left)
+        test, body, done = (builder.append_basic_block() for _ in range(3))
+        builder.branch(test)
+        builder.position_at_end(test)
+        bits = builder.load(left)
+        builder.cbranch(builder.icmp_unsigned("!=", bits, _BITS(0)), body, done)
+        builder.position_at_end(body)
+        builder.store(builder.and_(bits, builder.sub(bits, _BITS(1))), left)
+        place = builder.add(base, builder.zext(builder.cttz(bits, cgutils.true_bit), index))
+        weights = load(p.matrix, builder.add(builder.mul(place, p.width), column), row)
+        for start, total in zip(starts, totals, strict=True):
+            factor = load(p.left, builder.add(start, builder.mul(place, p.across)), _FLOAT)
+            term = builder.fmul(repeat(builder, factor, width), weights, flags=_FUSE)
+            builder.store(builder.fadd(builder.load(total), term, flags=_FUSE), total)
+        builder.branch(test)
+        builder.position_at_end(done)
+    for start, total in zip(starts, totals, strict=True):
+        target = _pointer(builder, p.out, builder.add(start, column), row)
+        builder.store(builder.load(total), target, align=4)
+
+
+def _block(height: int, width: int, tile: tuple[int, int] = _TILE) -> Any:
+    """So many rows and columns of a `Product`. How they are cut into tiles changes no digit."""
+    rows = min(height, tile[0])
+    columns = min(width, tile[1] // rows)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         fields = zip(cgutils.unpack_tuple(builder, arguments[0]), signature.args[0], strict=True)
-        p: Any = Product(*(context.cast(builder, *field, numba.int64) for field in fields))
-        column, row, index = arguments[1], ir.VectorType(_FLOAT, width), arguments[1].type
-        starts = [builder.mul(p.down, index(at)) for at in range(height)]
-
-        def load(address: Any, offset: Any, kind: Any) -> Any:
-            return builder.load(_pointer(builder, address, offset, kind), align=4)
-
-        totals = [cgutils.alloca_once_value(builder, load(p.first, column, row)) for _ in starts]
-        left = cgutils.alloca_once(builder, _BITS)
-        with cgutils.for_range_slice(builder, index(0), p.depth, index(STRIP)) as (base, count):
-            builder.store(load(p.marks, count, _BITS), left)
-            test, body, done = (builder.append_basic_block() for _ in range(3))
-            builder.branch(test)
-            builder.position_at_end(test)
-            bits = builder.load(left)
-            builder.cbranch(builder.icmp_unsigned("!=", bits, _BITS(0)), body, done)
-            builder.position_at_end(body)
-            builder.store(builder.and_(bits, builder.sub(bits, _BITS(1))), left)
-            place = builder.add(base, builder.zext(builder.cttz(bits, cgutils.true_bit), index))
-            weights = load(p.matrix, builder.add(builder.mul(place, p.width), column), row)
-            for start, total in zip(starts, totals, strict=True):
-                factor = load(p.left, builder.add(start, builder.mul(place, p.across)), _FLOAT)
-                term = builder.fmul(repeat(builder, factor, width), weights, flags=_FUSE)
-                builder.store(builder.fadd(builder.load(total), term, flags=_FUSE), total)
-            builder.branch(test)
-            builder.position_at_end(done)
-        for start, total in zip(starts, totals, strict=True):
-            target = _pointer(builder, p.out, builder.add(start, column), row)
-            builder.store(builder.load(total), target, align=4)
+        p = Product(*(context.cast(builder, *field, numba.int64) for field in fields))
+        first, index = arguments[1], arguments[1].type
+        stop = builder.add(first, index(width))
+        with cgutils.for_range_slice(builder, first, stop, index(columns)) as (column, _):
+            for top in range(0, height, rows):
+                _tile(builder, p, range(top, top + rows), column, columns)
         return context.get_dummy_value()
 
     return intrinsic(lambda typing, product, column: (numba.void(product, numba.int64), generate))

@@ -135,8 +135,25 @@ def _get(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 @extending.lower_builtin(operator.setitem, Rows, types.Any, types.Any)
 def _set(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     pointer, mask = _locate(context, builder, signature, arguments)
+    value = arguments[2]
     if mask is None:
-        builder.store(arguments[2], pointer, align=8)
-    else:
-        _masked(builder, "store", ir.VoidType(), arguments[2], pointer, cgutils.int32_t(8), mask)
+        builder.store(value, pointer, align=8)
+        return context.get_dummy_value()
+    # A masked store is very slow on AMD's processors before AVX-512, so the usual widths avoid it.
+    width = builder.extract_value(arguments[0], 3)
+    one, whole, some, done = (builder.append_basic_block() for _ in range(4))
+    switch = builder.switch(width, some)
+    switch.add_case(width.type(1), one)
+    switch.add_case(width.type(LANES), whole)
+    with builder.goto_block(one):
+        first = builder.extract_element(value, width.type(0))
+        builder.store(first, builder.bitcast(pointer, first.type.as_pointer()))
+        builder.branch(done)
+    with builder.goto_block(whole):
+        builder.store(value, pointer, align=8)
+        builder.branch(done)
+    with builder.goto_block(some):
+        _masked(builder, "store", ir.VoidType(), value, pointer, cgutils.int32_t(8), mask)
+        builder.branch(done)
+    builder.position_at_end(done)
     return context.get_dummy_value()

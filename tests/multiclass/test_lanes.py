@@ -11,6 +11,7 @@ from qcore.distributions import Exponential
 from qcore.multiclass._engine import Engine
 from qcore.multiclass._gradients import _backward, _smoothing
 from qcore.multiclass._lanes import decay, in_lane, where
+from qcore.multiclass._products import Product, _block
 
 SURGE = multiclass.Varying(Exponential(3.0), times=[20, 60], factors=[2, 1])
 SIX = multiclass.reentrant(6)
@@ -32,6 +33,32 @@ def test_decay_is_the_exponential_function():
     ours = numba.njit(lambda x: in_lane(decay(where(True, x, 0)), 3))
     np.testing.assert_allclose([ours(x) for x in xs], np.exp(xs), rtol=2e-13)
     assert (ours(0.0), ours(-601.0), ours(-np.inf)) == (1, 0, 0)
+
+
+@pytest.mark.parametrize(("height", "width"), [(1, 128), (4, 32), (8, 32)])
+def test_a_product_is_numpys_whichever_processor_it_is_tiled_for(height, width):
+    rng = np.random.default_rng(1)
+    left, matrix = rng.standard_normal((2, 160, 160), np.float32)
+    first, used = rng.standard_normal(160, np.float32), rng.random(160) < 0.5
+    marks, outs = np.packbits(used, bitorder="little"), np.zeros((2, 9, 160), np.float32)
+    for out, tile in zip(outs, [(8, 256), (4, 64)], strict=True):
+        block = _block(height, width, tile)
+        addresses = [array.ctypes.data for array in (out, first, left, matrix, marks)]
+        numba.njit(lambda p: block(p, 32))(Product(*addresses, 160, 160, 160, 1))  # noqa: B023
+    inside, expected = np.s_[:height, 32 : 32 + width], np.zeros((9, 160))
+    expected[inside] = (first + (left * used) @ matrix)[inside]
+    np.testing.assert_allclose(outs[0], expected, atol=1e-4)
+    assert np.array_equal(*outs)
+
+
+def test_a_tape_of_any_width_gives_the_same_gradient():
+    found = [
+        multiclass.pathwise(NETWORKS[1], POLICIES[1], events=90, replications=count, seed=1)
+        for count in (1, 3, 8)
+    ]
+    for narrow in found[:2]:
+        samples = narrow.theta.samples
+        assert np.array_equal(samples, found[2].theta.samples[: len(samples)])
 
 
 @pytest.mark.parametrize("actions", ["sampled", "fractional"])

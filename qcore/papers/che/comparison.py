@@ -93,8 +93,13 @@ class Comparison:
             for (_, name), result in self._results.items()
             if name in _LEARNED
         )
-        stars = " A star marks a reduced run." * starred
-        return stars + f" {skipped} gradients were not finite, and were skipped." * bool(skipped)
+        learned = bool(self._policies - set(_STANDARD))
+        return (
+            " A learned policy is trained once, and its interval leaves out the luck of training."
+            * learned
+            + " A star marks a reduced run." * starred
+            + f" {skipped} gradients were not finite, and were skipped." * bool(skipped)
+        )
 
     def _cost(self, row: Row, name: str, cell: Cell, record: Record) -> tuple[str, str]:
         theirs = ours = cell(None, 1)

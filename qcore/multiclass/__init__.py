@@ -19,8 +19,10 @@ from qcore.multiclass._learning.training import Recipe, train
 from qcore.multiclass._model.custom import Custom
 from qcore.multiclass._model.fluid import Fluid
 from qcore.multiclass._model.idling import IdlingMaxPressure
+from qcore.multiclass._model.log import Log
 from qcore.multiclass._model.network import Network
 from qcore.multiclass._model.policies import (
+    FCFS,
     CMu,
     MaxPressure,
     MaxWeight,
@@ -36,11 +38,13 @@ from qcore.multiclass._model.topologies import criss_cross, reentrant, single_se
 from qcore.multiclass.exact._optimal import Lookup, Optimum, optimal_criss_cross
 
 __all__ = [
+    "FCFS",
     "CMu",
     "Custom",
     "Fluid",
     "Gradient",
     "IdlingMaxPressure",
+    "Log",
     "Lookup",
     "MaxPressure",
     "MaxWeight",

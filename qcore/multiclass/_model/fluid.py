@@ -24,9 +24,10 @@ _UNPLANNED = 1e-6  # the weight of a class that the plan leaves out, so that no 
 class Fluid(Policy):
     """Follow the cheapest plan for a deterministic fluid, and plan again every so many events.
 
-    The fluid has the network's mean rates and holding costs, and no buffers. A linear program finds
-    the shares that drain it cheapest, and each server spreads itself over its non-empty classes in
-    proportion to them. The defaults are those of Che, Dong and Namkoong's code.
+    The fluid has the network's mean rates and holding costs, and neither buffers nor abandonment.
+    A linear program finds the shares that drain it cheapest, and each server spreads itself over
+    its non-empty classes in proportion to them. The defaults are those of Che, Dong and Namkoong's
+    code.
 
     Parameters
     ----------
@@ -103,10 +104,9 @@ class _Planner:
 
     def __init__(self, network: Network, lengths: np.ndarray) -> None:
         n, count, self.lengths = network.classes, len(lengths), lengths
-        drain = np.diag(network.service_rates)
-        for j, to in enumerate(network.next_class):
-            if to is not None:
-                drain[to, j] = -network.service_rates[j]
+        # A share is of a whole pool, which then works as one server with their joint speed.
+        rates = network.service_rates * np.take(network.pool_sizes, network.servers)
+        drain = (np.eye(n) - network.routing.T) * rates
         owns = np.unique(network.servers)[:, None] == network.servers
         change = sparse.kron(sparse.eye(count) - sparse.eye(count, k=-1), sparse.eye(n))
         capacity = sparse.kron(sparse.eye(count), owns.astype(float))

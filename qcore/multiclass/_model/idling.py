@@ -9,7 +9,7 @@ from qcore._simd.calls import address
 from qcore._simd.hints import short_loops
 from qcore._simd.lanes import where
 from qcore._simd.rows import Rows
-from qcore.multiclass._model.network import Network
+from qcore.multiclass._model.network import Network, by_server
 from qcore.multiclass._model.policies import Policy
 from qcore.multiclass._model.program import PLAIN, SCORES, Program
 
@@ -36,10 +36,14 @@ class IdlingMaxPressure(Policy):
     """
 
     def _program(self, network: Network, learning: bool) -> Program:
+        if any(isinstance(to, dict) for to in network.next_class):
+            raise ValueError(
+                "IdlingMaxPressure copies a rule that is defined for fixed routes only, and this "
+                "network has random ones. Use MaxPressure."
+            )
         following = [-1 if to is None else to for to in network.next_class]
-        members = np.argsort(network.servers, kind="stable")
-        ends = np.unique(network.servers, return_counts=True)[1].cumsum()
-        parts = network.service_rates, network.holding_costs, following, members, ends
+        members, firsts = by_server(network)
+        parts = network.service_rates, network.holding_costs, following, members, firsts[1:]
         return Program(PLAIN, address(_one_or_all, SCORES), np.concatenate(parts, dtype=float))
 
 

@@ -22,7 +22,7 @@ from qcore._simd.calls import address
 from qcore._simd.hints import short_loops
 from qcore._simd.rows import Rows
 from qcore.multiclass._model.network import Listed, Network
-from qcore.multiclass._model.program import FORMS, GREEDY, SCORES, VJP, Program
+from qcore.multiclass._model.program import FIRST_COME, FORMS, GREEDY, SCORES, VJP, Program
 
 
 class Policy(ABC):
@@ -32,6 +32,7 @@ class Policy(ABC):
     """
 
     _period: ClassVar[int] = 0  # events between calls of `_reviewer`, if it has any
+    _static: ClassVar[bool] = False  # whether the scores never change
 
     @abstractmethod
     def _program(self, network: Network, learning: bool) -> Program:
@@ -62,6 +63,7 @@ class SoftPolicy(Policy):
 
 
 # The constants of these kernels are μ, θ, and the next class (-1 for none), one after another.
+# Each branch of a random route then adds three: its class, the class that it joins, and its chance.
 @kernel
 def _priority(
     queues: Rows, lanes: int, time: float, constants: np.ndarray, memory: np.ndarray, out: Rows
@@ -124,6 +126,9 @@ def _pressure(
         to = int(constants[2 * n + j])
         ahead = constants[n + to] * queues[to] if to >= 0 else 0.0
         out[j] = constants[j] * (constants[n + j] * queues[j] - ahead)
+    for at in range(3 * n, len(constants), 3):
+        j, to = int(constants[at]), int(constants[at + 1])
+        out[j] -= constants[j] * constants[at + 2] * constants[n + to] * queues[to]
 
 
 @kernel
@@ -157,8 +162,35 @@ def _threshold(
 def _constants(network: Network, theta: np.ndarray) -> np.ndarray:
     if len(theta) != network.classes:
         raise ValueError(f"The policy is for {len(theta)} classes, not {network.classes}")
-    following = [-1 if to is None else to for to in network.next_class]
-    return np.concatenate([network.service_rates, theta, following])
+    following = [to if isinstance(to, int) else -1 for to in network.next_class]
+    branches = [
+        (j, *branch)
+        for j, to in enumerate(network.next_class)
+        if isinstance(to, dict)
+        for branch in to.items()
+    ]
+    return np.concatenate([network.service_rates, theta, following, *branches])
+
+
+@dataclass(frozen=True)
+class FCFS(Policy):
+    """First come, first served: a server takes the job that has waited longest for it.
+
+    The wait counts from when the job joined its present class. No job is ever interrupted.
+
+    Examples
+    --------
+    >>> from qcore import multiclass
+    >>> network = multiclass.single_server([0.25, 0.25], service_rates=1)
+    >>> run = multiclass.delays(network, multiclass.FCFS(), events=200_000, replications=8, seed=1)
+    >>> run.wait.value.round(1).tolist()  # both classes wait alike
+    [1.0, 1.0]
+    """
+
+    _static = True
+
+    def _program(self, network: Network, learning: bool) -> Program:
+        return Program(FIRST_COME, 0, np.empty(0))
 
 
 @dataclass(frozen=True)
@@ -175,6 +207,8 @@ class CMu(Policy):
     >>> path.shares[0].tolist()  # the quicker class goes first
     [0.0, 1.0]
     """
+
+    _static = True
 
     def _program(self, network: Network, learning: bool) -> Program:
         constants = _constants(network, network.holding_costs)
@@ -198,7 +232,8 @@ class MaxPressure(Policy):
     """A server takes its non-empty class with the greatest pressure, μ (h x − h′ x′).
 
     Here h is a class's holding cost, μ its service rate and x its queue. A prime marks the class
-    that the job joins next. No server idles, even if all of its pressures are negative.
+    that the job joins next, or the mean over a random route. No server idles, even if all of its
+    pressures are negative.
     """
 
     def _program(self, network: Network, learning: bool) -> Program:
@@ -208,7 +243,7 @@ class MaxPressure(Policy):
 
 @dataclass(frozen=True, eq=False)
 class Priority(Policy):
-    """Static, preemptive priority.
+    """Static priority. It interrupts a less urgent job if the server is preemptive.
 
     Parameters
     ----------
@@ -222,6 +257,8 @@ class Priority(Policy):
     """
 
     order: Listed
+
+    _static = True
 
     def __post_init__(self) -> None:
         count = len(checks.array("order", self.order, (None,)))

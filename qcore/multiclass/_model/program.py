@@ -23,7 +23,7 @@ from qcore._simd.calls import caller
 from qcore._simd.rows import RowsType
 
 FORMS = ("work_conserving", "plain", "as_printed")
-WORK_CONSERVING, PLAIN, AS_PRINTED, GREEDY = range(4)
+WORK_CONSERVING, PLAIN, AS_PRINTED, GREEDY, FIRST_COME = range(5)
 
 _VECTOR, _ROWS = numba.float64[::1], RowsType(2)
 SCORES = numba.void(_ROWS, numba.intp, numba.float64, _VECTOR, _VECTOR, _ROWS)

@@ -56,7 +56,7 @@ def test_a_package_imports_only_those_below_it():
         assert others <= LAYERS.get(own, set()), module
 
 
-ROOMS = ["_model", "_engine", "_gradients", "_learning", "exact"]
+ROOMS = ["_model", "_engine", "_jobs", "_measures", "_gradients", "_learning", "exact"]
 
 
 def test_each_folder_of_multiclass_imports_only_those_before_it():

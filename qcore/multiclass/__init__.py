@@ -1,13 +1,7 @@
 """Multi-class networks: scheduling, gradients and learning. See docs/models/multiclass.md."""
 
 from qcore.multiclass import exact
-from qcore.multiclass._engine.simulation import (
-    Performance,
-    SamplePath,
-    average_cost,
-    sample_path,
-    simulate,
-)
+from qcore.multiclass._engine.paths import SamplePath, sample_path
 from qcore.multiclass._gradients.differences import central_differences, spsa
 from qcore.multiclass._gradients.pathwise import Gradient, action_gradients, pathwise
 from qcore.multiclass._gradients.reinforce import reinforce
@@ -16,6 +10,8 @@ from qcore.multiclass._learning.ppo import train_ppo
 from qcore.multiclass._learning.ppo_recipe import PPORecipe
 from qcore.multiclass._learning.selection import Training
 from qcore.multiclass._learning.training import Recipe, train
+from qcore.multiclass._measures.delays import Delays, delays, replay
+from qcore.multiclass._measures.performance import Performance, average_cost, simulate
 from qcore.multiclass._model.custom import Custom
 from qcore.multiclass._model.fluid import Fluid
 from qcore.multiclass._model.idling import IdlingMaxPressure
@@ -41,6 +37,7 @@ __all__ = [
     "FCFS",
     "CMu",
     "Custom",
+    "Delays",
     "Fluid",
     "Gradient",
     "IdlingMaxPressure",
@@ -68,11 +65,13 @@ __all__ = [
     "average_cost",
     "central_differences",
     "criss_cross",
+    "delays",
     "exact",
     "optimal_criss_cross",
     "pathwise",
     "reentrant",
     "reinforce",
+    "replay",
     "sample_path",
     "simulate",
     "single_server",

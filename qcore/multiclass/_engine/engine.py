@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from qcore._base import checks
 from qcore._simd.lanes import LANES
 from qcore._simd.rows import aligned, blank
+from qcore.multiclass._engine import ties
 from qcore.multiclass._engine.draws import prepare, reseed
 from qcore.multiclass._engine.events import (
     BAD_SCORES,
@@ -19,9 +20,9 @@ from qcore.multiclass._engine.events import (
     Tape,
     advance,
 )
-from qcore.multiclass._model.network import MAX_JOBS, Network
+from qcore.multiclass._model.network import MAX_JOBS, Network, by_server, check_simple
 from qcore.multiclass._model.policies import Policy
-from qcore.multiclass._model.program import GREEDY
+from qcore.multiclass._model.program import FIRST_COME, GREEDY
 from qcore.multiclass._model.sources import Varying
 
 MAX_BYTES = 2**31
@@ -52,15 +53,11 @@ class Engine:
         learning: bool = False,
         smoothing: float = 0.0,
     ) -> None:
-        self.network = checks.instance("network", network, Network)
+        self.network = check_simple(network, "gradients, PPO and sample paths")
         self.events = checks.integer("events", events, at_least=1, at_most=MAX_EVENTS)
         n = network.classes
         self.limits = np.array([np.inf if size is None else size for size in network.buffers])
-        self.start = np.zeros(n)
-        if start is not None:
-            self.start = checks.indices("start", start, (n,), MAX_JOBS).astype(float)
-            if (self.start > self.limits).any():
-                raise ValueError(f"start {start} does not fit the buffers {network.buffers}")
+        self.start = check_start(network, start)
         self.costs = np.zeros((3, n + 1))
         self.costs[:, :n] = network.holding_costs, network.overflow_costs, network.service_rates
         self._learning = learning
@@ -71,12 +68,11 @@ class Engine:
         if smoothing and (varying or np.isfinite(self.limits).any()):
             raise ValueError("Direct smoothing allows neither buffers nor rates that vary")
         split = checks.choice("actions", actions, ["sampled", "fractional"]) == "fractional"
-        members = np.argsort(network.servers, kind="stable")
-        sizes = np.unique(network.servers, return_counts=True)[1]
+        members, firsts = by_server(network)
         following = [n if to is None else to for to in network.next_class]
         self.model = Model(
             members=members.astype(np.uint32),
-            firsts=np.append(0, sizes.cumsum()).astype(np.uint32),
+            firsts=firsts.astype(np.uint32),
             entries=np.flatnonzero(network.arrival_rates).astype(np.uint32),
             leaves=np.array([*[n] * n, *range(n)], np.uint32),
             joins=np.array([*range(n), *following], np.uint32),
@@ -85,9 +81,10 @@ class Engine:
             varying=varying,
             bounded=bool(np.isfinite(self.limits).any()),
             smoothing=smoothing,
+            tolerance=ties.tolerance(network),
         )
         self.draws = prepare(sources)
-        self.state = State(*blank(1, 1, 1, 2 * n, len(sizes), *[n] * 3, *[n + 1] * 5))
+        self.state = State(*blank(1, 1, 1, 2 * n, len(firsts) - 1, *[n] * 3, *[n + 1] * 5))
         self.progress, self._record = np.zeros(1, RUN), record
         self.make_tape(1)
 
@@ -95,6 +92,11 @@ class Engine:
         """Change to a policy of the same shape, and keep the tape."""
         self.policy = checks.instance("policy", policy, Policy)
         self.program = policy._program(self.network, self._learning)
+        if self.program.form == FIRST_COME:
+            raise ValueError(
+                "FCFS goes by the order of the jobs, and gradients and sample paths know only how "
+                "many there are. `simulate`, `average_cost`, `delays` and `replay` take it."
+            )
         self.slice = 1 + _SLICE // (5 + self.network.classes + policy._work() // 200)
 
     def count(self, replications: int, numbers: int = 0) -> int:
@@ -158,15 +160,7 @@ class Engine:
 
     def check(self, status: int) -> None:
         """Raise what a status of the event loop stands for."""
-        if status == BAD_SCORES:
-            raise FloatingPointError("The policy gave a score that is not finite")
-        if status != DONE:
-            service, index = divmod(status, self.network.classes)
-            raise ValueError(
-                f"The trace of {'service times' if service else 'arrivals'} of class {index} ran "
-                f"out after {self.progress['event'][0]} of {self.events} events. Ask for fewer "
-                'events, or give the Trace order="cycled" or "resampled".'
-            )
+        check_status(status, self.network.classes, self.progress["event"][0], self.events)
 
     def make_tape(self, replications: int) -> None:
         """Make room for some replications, or for as many of them as are worth keeping at once."""
@@ -184,3 +178,24 @@ class Engine:
         shapes = (rows, n), (rows, n), (picks, servers), (rows * clocks, 2 * n), (rows, 3)
         self.tape = Tape(*(aligned(*shape, lanes, make=np.empty) for shape in shapes))
         self.memories = aligned(rows * memory, make=np.empty)
+
+
+def check_start(network: Network, start: ArrayLike | None) -> np.ndarray:
+    """The jobs in each queue at time 0."""
+    jobs = checks.indices("start", 0 if start is None else start, (network.classes,), MAX_JOBS)
+    if any(size is not None and x > size for x, size in zip(jobs, network.buffers, strict=True)):
+        raise ValueError(f"start {start} does not fit the buffers {network.buffers}")
+    return jobs.astype(float)
+
+
+def check_status(status: int, classes: int, event: int, events: int | None = None) -> None:
+    """Raise what a status of either engine's event loop stands for."""
+    if status == BAD_SCORES:
+        raise FloatingPointError("The policy gave a score that is not finite")
+    if status != DONE:
+        service, index = divmod(status, classes)
+        raise ValueError(
+            f"The trace of {'service times' if service else 'arrivals'} of class {index} ran "
+            f"out after {event}{f' of {events}' if events else ''} events. Ask for fewer "
+            'events, or give the Trace order="cycled" or "resampled".'
+        )

@@ -14,6 +14,7 @@ from qcore._simd.hints import short_loops
 from qcore._simd.lanes import Lanes, as_floats, as_words, exp, in_all, in_lane, where
 from qcore._simd.rows import ALL, ONE, Rows, Width, rows
 from qcore.multiclass._engine.draws import Draws, number, restart, retimed, take
+from qcore.multiclass._engine.ties import DRIFT, EQUAL_SCORES
 from qcore.multiclass._model.program import (
     AS_PRINTED,
     GREEDY,
@@ -41,6 +42,7 @@ class Model(NamedTuple):
     varying: bool
     bounded: bool  # whether any buffer is finite
     smoothing: float  # β of direct smoothing, or 0 for the true dynamics
+    tolerance: float  # within which events are simultaneous, or 0 if none can be
 
 
 class State(NamedTuple):
@@ -182,11 +184,12 @@ def _decide(model: Model, form: int, state: State, event: int, lanes: int) -> in
 @inline
 def _best(model: Model, state: State, first: int, stop: int) -> Lanes:
     short_loops()
-    best, pick = -np.inf, len(state.scores)
+    bar, pick = -np.inf, len(state.scores)
     for place in range(first, stop):
         j = model.members[place]
         score = where(state.queues[j] > OCCUPIED, state.scores[j], -np.inf)
-        best, pick = max(best, score), where(score > best, j, pick)
+        above = max(score * (1 + EQUAL_SCORES), score * (1 - EQUAL_SCORES))
+        bar, pick = where(score > bar, above, bar), where(score > bar, j, pick)
     return pick
 
 
@@ -235,6 +238,8 @@ def _fire(model: Model, draws: Draws, state: State, tape: Tape, row: int, lanes:
         for lane in range(lanes):
             if in_lane(step, lane) < 0:
                 return int(in_lane(fired, lane))
+    if model.tolerance:
+        fired = _gather(model, state, step)
     if len(tape.events):
         tape.events[row, STEP], tape.events[row, FIRED], tape.events[row, BLOCKED] = step, fired, n
     if model.smoothing:
@@ -288,6 +293,22 @@ def _earliest(model: Model, state: State) -> tuple[Lanes, Lanes]:
         due = _due(model, state, j)
         step, fired = min(step, due), where(due < step, len(state.scores) + j, fired)
     return step, fired
+
+
+@inline
+def _gather(model: Model, state: State, step: Lanes) -> Lanes:
+    """Make the clocks that only rounding holds apart run out together. Returns the first."""
+    short_loops()
+    n, fired = len(state.scores), 0.0
+    reach = step + model.tolerance + DRIFT * (state.time[0] + step)
+    for j in model.members[::-1]:
+        later = _due(model, state, j) > reach
+        state.clocks[n + j] = where(later, state.clocks[n + j], step * state.speeds[j])
+        fired = where(later, fired, n + j)
+    for j in model.entries[::-1]:
+        later = state.clocks[j] > reach
+        state.clocks[j], fired = where(later, state.clocks[j], step), where(later, fired, j)
+    return fired
 
 
 @inline

@@ -7,9 +7,9 @@ import numpy as np
 
 from qcore._base import checks
 from qcore.estimates import Estimate, stack
-from qcore.multiclass._engine.engine import Engine
-from qcore.multiclass._engine.simulation import measure
 from qcore.multiclass._learning.neural import Neural
+from qcore.multiclass._measures.performance import averages
+from qcore.multiclass._measures.totals import run
 from qcore.multiclass._model.network import Network
 from qcore.streams import stream
 
@@ -76,8 +76,8 @@ class Selection:
         self._ranking: list[tuple[float, Neural]] = []
 
     def offer(self, policy: Neural) -> None:
-        engine = Engine(self._network, policy, self._events, actions="sampled")
-        cost = measure(engine, _REPLICATIONS, self._seed).cost
+        totals = run(self._network, policy, self._events, _REPLICATIONS, self._seed)
+        cost = averages(self._network, totals).cost
         self._costs.append(cost)
         entries = [(cost.value, policy), *self._ranking]  # so that the later of two equals wins
         self._ranking = sorted(entries, key=lambda entry: entry[0])[: max(self._kept, 1)]

@@ -5,12 +5,12 @@ from numpy.typing import ArrayLike
 
 from qcore._base import checks
 from qcore.distributions import Exponential
-from qcore.multiclass._model.network import Network
+from qcore.multiclass._model.network import Network, check_simple
 from qcore.multiclass._model.policies import Priority
 
 
 def check_markovian(network: Network) -> None:
-    sources = *checks.instance("network", network, Network).arrivals, *network.services
+    sources = *check_simple(network, "this exact answer").arrivals, *network.services
     if not all(source is None or isinstance(source, Exponential) for source in sources):
         raise ValueError("An exact answer needs exponential arrivals and services")
     if any(size is not None for size in network.buffers):
@@ -77,7 +77,7 @@ def buffer_cost(network: Network) -> float:
     >>> multiclass.exact.buffer_cost(replace(multiclass.single_server(1, 1), buffers=1))
     0.5
     """
-    sources = *checks.instance("network", network, Network).arrivals, *network.services
+    sources = *check_simple(network, "this exact answer").arrivals, *network.services
     if len(sources) != 2 or not all(isinstance(source, Exponential) for source in sources):
         raise ValueError("This needs one class, with exponential arrivals and services")
     jobs = np.arange(1 + checks.integer("the buffer", network.buffers[0], at_most=1e7))

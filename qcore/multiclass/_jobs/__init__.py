@@ -1,0 +1,1 @@
+"""The engine that follows each job: pools, random routes, abandonment and logs."""

@@ -1,0 +1,1 @@
+"""What a policy achieves, on whichever engine its network needs: costs, queues and delays."""

@@ -75,7 +75,9 @@ def use(made):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("function", CALLS, ids=lambda function: function.__name__)
-def test_bad_values_end_in_an_answer_or_a_clear_error(function):
+def test_bad_values_end_in_an_answer_or_a_clear_error(function, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # any text is a good name for a checkpoint
+
     def gives_nan(**changes):
         return has_nan(use(call(function, **changes)))
 

@@ -1,5 +1,6 @@
 """PPO's two losses and their gradients: the critic's squared error, and the policy's surrogate."""
 
+import json
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from qcore._simd.products import Address, load_float, store_float
 from qcore.multiclass._learning import perceptron
 from qcore.multiclass._learning.neural import Neural
 from qcore.multiclass._learning.perceptron import BLOCK, DELTAS, ROW, UNITS, Table, outputs, row_of
+from qcore.multiclass._learning.resuming import State
 from qcore.multiclass._learning.rollouts import Rollouts
 from qcore.multiclass._learning.selection import Adam
 from qcore.multiclass._model.network import Network
@@ -74,6 +76,18 @@ class Critic:
                 _squared_error(self._table, rollouts.queues, rows[part], targets[part])
                 perceptron.collect(self._table, gradient := np.zeros(len(self.theta)))
                 self.theta -= step_size * self._adam.direction(gradient)
+
+    def state(self) -> State:
+        """All that `fit` changes, and the unit."""
+        rng = json.dumps(self._rng.bit_generator.state)
+        return {"theta": self.theta, "unit": self.unit, "rng": rng, "adam": self._adam.state()}
+
+    def restore(self, state: State, policy: Neural) -> None:
+        """Go back to a `state`, in which the critic saw what `policy` sees."""
+        self.theta, self.unit = state["theta"], state["unit"]
+        self._table = perceptron.build(self.sizes, policy.shift, policy.scale, tanh=True)
+        self._rng.bit_generator.state = json.loads(state["rng"])
+        self._adam.restore(state["adam"])
 
 
 @kernel

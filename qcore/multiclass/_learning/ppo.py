@@ -1,6 +1,8 @@
 """Proximal policy optimisation, as Appendix A of Che, Dong and Namkoong sets it up."""
 
 import math
+import os
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -10,14 +12,22 @@ from qcore.multiclass._engine.engine import MAX_BYTES
 from qcore.multiclass._learning.losses import Critic, Surrogate
 from qcore.multiclass._learning.neural import Neural
 from qcore.multiclass._learning.ppo_recipe import PPORecipe
+from qcore.multiclass._learning.resuming import State
 from qcore.multiclass._learning.rollouts import Rollouts, discounted, roll_out
-from qcore.multiclass._learning.selection import Adam, Selection, Training
+from qcore.multiclass._learning.selection import Adam, Training, learn
 from qcore.multiclass._model.network import Network
 from qcore.multiclass._model.policies import SoftMaxWeight
 from qcore.streams import stream
 
 
-def train_ppo(network: Network, recipe: PPORecipe | None = None, *, seed: int) -> Training:
+def train_ppo(
+    network: Network,
+    recipe: PPORecipe | None = None,
+    *,
+    seed: int,
+    checkpoint: str | os.PathLike[str] | None = None,
+    until: int | None = None,
+) -> Training:
     """Learn a scheduler by proximal policy optimisation (PPO), which needs no model.
 
     A value network, the critic, learns the cost ahead of each state. Its errors say which choices
@@ -31,6 +41,11 @@ def train_ppo(network: Network, recipe: PPORecipe | None = None, *, seed: int) -
         The sizes and settings. By default, the paper's.
     seed : int
         The seed of the first weights, the episodes and the validation.
+    checkpoint : str or Path, optional
+        A file in which the whole state is saved, between episodes, once a minute and at the end. If
+        it exists, training goes on from it, to the same result as if it had never stopped.
+    until : int, optional
+        Stop after this many of the recipe's episodes, which must reach its first checkpoint.
 
     Returns
     -------
@@ -39,25 +54,19 @@ def train_ppo(network: Network, recipe: PPORecipe | None = None, *, seed: int) -
     Raises
     ------
     ValueError, TypeError
-        If an argument is out of range or of the wrong kind, or a recorded `Trace` runs out.
+        If an argument is out of range or of the wrong kind, or a recorded `Trace` runs out. Also if
+        the `checkpoint` file is damaged or of another run, in which case it is left as it is.
     FloatingPointError
         If the policy's gradient is not finite.
     """
-    n = checks.instance("network", network, Network).classes
+    began, n = time.process_time(), checks.instance("network", network, Network).classes
     recipe = PPORecipe() if recipe is None else checks.instance("recipe", recipe, PPORecipe)
     samples = recipe.actors * (recipe.events + 1)
     checks.integer("actors × events", samples, at_most=MAX_BYTES // (12 * n + 100))
-    learner, selection = Learner(network, recipe, seed), Selection(network, recipe, seed)
-    costs, norms = np.zeros((2, recipe.episodes))
-    for episode in range(recipe.episodes):
-        own = stream(seed, "training", episode)
-        rollouts = roll_out(network, learner.policy, recipe.events, recipe.actors, own)
-        costs[episode] = rollouts.average
-        norms[episode] = learner.update(rollouts, progress=(episode + 0.5) / recipe.episodes)
-        del rollouts  # or two episodes' would be in memory at once
-        if episode + 1 in selection.due:
-            selection.offer(learner.policy)
-    return selection.result(costs, norms)
+    learner = Learner(network, recipe, seed)
+    return learn(
+        learner, network, recipe, seed=seed, checkpoint=checkpoint, until=until, began=began
+    )
 
 
 class Learner:
@@ -67,7 +76,7 @@ class Learner:
         n, m = network.classes, len(set(network.servers.tolist()))
         hidden = 10 * n, round(10 * math.sqrt(n * m)), 10 * m
         policy = Neural.random(n, seed=seed, hidden=hidden, form=recipe.form, activation="tanh")
-        self._network, self._recipe, self._adam = network, recipe, Adam()
+        self._network, self._recipe, self._seed, self._adam = network, recipe, seed, Adam()
         self._deviation: float | None = None
         rng = np.random.default_rng(stream(seed, "batches"))
 
@@ -81,6 +90,24 @@ class Learner:
         self.critic = Critic(self.policy, widths, unit, rng)
         if recipe.cloning:
             self._clone(pilot, rng)
+
+    def step(self, episode: int) -> tuple[float, float]:
+        """Simulate an episode and learn from it. Returns its cost and the last gradient's norm."""
+        recipe, own = self._recipe, stream(self._seed, "training", episode)
+        rollouts = roll_out(self._network, self.policy, recipe.events, recipe.actors, own)
+        return rollouts.average, self.update(rollouts, progress=(episode + 0.5) / recipe.episodes)
+
+    def state(self) -> State:
+        # The units are saved too, since another processor's pilot run may give others.
+        policy = {name: getattr(self.policy, name) for name in ("theta", "shift", "scale")}
+        parts = {"policy": policy, "critic": self.critic.state(), "adam": self._adam.state()}
+        return {"deviation": self._deviation or 0.0, **parts}
+
+    def restore(self, state: State) -> None:
+        self.policy = replace(self.policy, **state["policy"])
+        self._deviation = state["deviation"] or None
+        self.critic.restore(state["critic"], self.policy)
+        self._adam.restore(state["adam"])
 
     def update(self, rollouts: Rollouts, progress: float) -> float:
         """Learn from the present policy's trajectories. Returns the last gradient's norm."""

@@ -1,6 +1,7 @@
 """The settings of PPO."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,8 +30,9 @@ class PPORecipe:
         Whether a server's softmax runs over its non-empty classes, or over all of them.
     cloning : bool
         Whether the policy first learns to imitate a soft MaxWeight (behaviour cloning).
-    checkpoints : int
-        How many times, at even intervals, the policy is validated. The best one is kept.
+    checkpoints : int or sequence of int
+        How many times, at even intervals, the policy is validated, or after which numbers of
+        episodes. 0 in a list is the untrained policy. The best one is kept.
     validation_events : int
         The events of each validation.
     discount : float
@@ -66,6 +68,8 @@ class PPORecipe:
         Whether an advantage adds up no TD error beyond a state in which the network is empty.
     scale_once : bool
         Whether the first episode's deviation scales all advantages, or each episode's its own.
+    kept : int
+        How many of the best checkpoints `Training.kept` holds, to choose among them in another way.
 
     Raises
     ------
@@ -85,7 +89,7 @@ class PPORecipe:
     actors: int = 50
     form: str = "work_conserving"
     cloning: bool = False
-    checkpoints: int = 20
+    checkpoints: int | Sequence[int] = 20
     validation_events: int = 200_000
     discount: float = 0.998
     gae_lambda: float = 0.99
@@ -105,6 +109,7 @@ class PPORecipe:
     wide_critic: bool = False
     stop_when_empty: bool = False
     scale_once: bool = False
+    kept: int = 0
 
     def __post_init__(self) -> None:
         check_sizes(self)

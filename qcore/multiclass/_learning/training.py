@@ -1,5 +1,7 @@
 """Policy gradient with PATHWISE: Algorithm 1 of Che, Dong and Namkoong."""
 
+import os
+import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +13,8 @@ from qcore._base import checks
 from qcore.multiclass._engine.engine import MAX_EVENTS, Engine
 from qcore.multiclass._gradients.pathwise import RULES, backward, check_smoothing
 from qcore.multiclass._learning.neural import Neural
-from qcore.multiclass._learning.selection import Adam, Selection, Training, check_sizes
+from qcore.multiclass._learning.resuming import State
+from qcore.multiclass._learning.selection import Adam, Training, check_sizes, learn
 from qcore.multiclass._model.network import Network
 from qcore.streams import stream
 
@@ -51,8 +54,9 @@ class Recipe:
     averaging : float
         The weight of the past in the moving average of the iterates that is validated. 0 takes the
         last iterate.
-    checkpoints : int
-        How many times, at even intervals, the policy is validated. The best one is kept.
+    checkpoints : int or sequence of int
+        How many times, at even intervals, the policy is validated, or after which numbers of
+        episodes. 0 in a list is the untrained policy. The best one is kept.
     validation_events : int
         The events of each validation.
     kept : int
@@ -82,7 +86,7 @@ class Recipe:
     carry_over: bool = True
     entropy: float = 1.0
     averaging: float = 0.95
-    checkpoints: int = 5
+    checkpoints: int | Sequence[int] = 5
     validation_events: int = 400_000
     kept: int = 0
 
@@ -103,7 +107,6 @@ class Recipe:
             hidden=tuple(map(int, self.hidden)),
             entropy=checks.number("entropy", self.entropy, at_least=0, at_most=1e6),
             averaging=checks.number("averaging", self.averaging, at_least=0, at_most=1),
-            kept=checks.integer("kept", self.kept, at_least=0, at_most=1000),
         )
 
     @classmethod
@@ -138,7 +141,13 @@ class Recipe:
 
 
 def train(
-    network: Network, recipe: Recipe | None = None, *, seed: int, policy: Neural | None = None
+    network: Network,
+    recipe: Recipe | None = None,
+    *,
+    seed: int,
+    policy: Neural | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    until: int | None = None,
 ) -> Training:
     """Learn a scheduler by descent with `pathwise`: Algorithm 1 of Che, Dong and Namkoong.
 
@@ -152,6 +161,11 @@ def train(
         The seed of the first weights, the episodes and the validation.
     policy : Neural, optional
         The policy to start from. By default, a new work-conserving one.
+    checkpoint : str or Path, optional
+        A file in which the whole state is saved, between episodes, once a minute and at the end. If
+        it exists, training goes on from it, to the same result as if it had never stopped.
+    until : int, optional
+        Stop after this many of the recipe's episodes, which must reach its first checkpoint.
 
     Returns
     -------
@@ -160,7 +174,8 @@ def train(
     Raises
     ------
     ValueError, TypeError
-        If an argument is out of range or of the wrong kind, or a recorded `Trace` runs out.
+        If an argument is out of range or of the wrong kind, or a recorded `Trace` runs out. Also if
+        the `checkpoint` file is damaged or of another run, in which case it is left as it is.
 
     Warns
     -----
@@ -174,35 +189,83 @@ def train(
     >>> multiclass.train(multiclass.criss_cross(0.5), recipe, seed=1).checkpoints.tolist()
     [5, 10]
     """
-    classes = checks.instance("network", network, Network).classes
+    began, classes = time.process_time(), checks.instance("network", network, Network).classes
     recipe = Recipe() if recipe is None else checks.instance("recipe", recipe, Recipe)
     if policy is None:
         policy = Neural.random(classes, seed=seed, hidden=recipe.hidden, inputs=recipe.inputs)
-    theta = average = checks.instance("policy", policy, Neural).theta
-    engine = Engine(
-        network, policy, recipe.events, actions="fractional", record="everything", learning=True
+    episodes = Episodes(network, checks.instance("policy", policy, Neural), recipe, seed)
+    training = learn(
+        Descent(episodes, policy, recipe),
+        network,
+        recipe,
+        seed=seed,
+        checkpoint=checkpoint,
+        until=until,
+        began=began,
+        first=policy,
     )
-    smoothing, adam = check_smoothing(recipe.beta, recipe.rules), Adam(recipe.momenta)
-    selection = Selection(network, recipe, seed, recipe.kept)
-    costs, norms = np.zeros((2, recipe.episodes))
-    for episode in range(recipe.episodes):
-        engine.follow(replace(policy, theta=theta))
-        batch = engine.run(1, stream(seed, "training"), first=episode)
-        costs[episode] = engine.average_costs(batch)[0]
-        entropy = recipe.entropy * network.holding_costs.mean() * (1 - episode / len(costs)) ** 2
-        totals = backward(engine, batch, smoothing._replace(entropy=float(entropy)))
-        gradient = totals.parameters[0] / recipe.events
-        norm = norms[episode] = np.sqrt(np.square(gradient).sum())
-        if np.isfinite(norm):
-            clipped = gradient * (recipe.clip / max(norm, recipe.clip))
-            theta = theta - recipe.step_size * adam.direction(clipped)
-        past = min(recipe.averaging, episode / (episode + 1))
-        average = past * average + (1 - past) * theta
-        if recipe.carry_over:
-            engine.start = batch.final[0]
-        if episode + 1 in selection.due:
-            selection.offer(replace(policy, theta=average))
-    if skipped := int((~np.isfinite(norms)).sum()):
+    if skipped := int((~np.isfinite(norms := training.gradient_norms)).sum()):
         message = f"The gradient was not finite in {skipped} of {len(norms)} episodes"
         warnings.warn(f"{message}, which were skipped", RuntimeWarning, stacklevel=2)
-    return selection.result(costs, norms)
+    return training
+
+
+class Episodes:
+    """Simulates one trajectory at a time, and differentiates its cost."""
+
+    def __init__(self, network: Network, policy: Neural, recipe: Recipe, seed: int) -> None:
+        self._engine = Engine(
+            network, policy, recipe.events, actions="fractional", record="everything", learning=True
+        )
+        self._recipe, self._seed = recipe, stream(seed, "training")
+        self._smoothing = check_smoothing(recipe.beta, recipe.rules)
+
+    def run(self, policy: Neural, episode: int) -> tuple[float, np.ndarray]:
+        """The episode's cost in a unit of time, and the gradient of its loss."""
+        engine, recipe = self._engine, self._recipe
+        engine.follow(policy)
+        batch = engine.run(1, self._seed, first=episode)
+        cost, fading = engine.average_costs(batch)[0], (1 - episode / recipe.episodes) ** 2
+        entropy = recipe.entropy * engine.network.holding_costs.mean() * fading
+        totals = backward(engine, batch, self._smoothing._replace(entropy=float(entropy)))
+        if recipe.carry_over:
+            engine.start = batch.final[0]
+        return cost, totals.parameters[0] / recipe.events
+
+    def state(self) -> State:
+        return {"start": self._engine.start}
+
+    def restore(self, state: State) -> None:
+        self._engine.start = state["start"]
+
+
+class Descent:
+    """Adam on the clipped gradients of `episodes`. `policy` is the average of the iterates."""
+
+    def __init__(self, episodes: Episodes, policy: Neural, recipe: Recipe) -> None:
+        self._episodes, self._first, self._recipe = episodes, policy, recipe
+        self._theta = self._average = policy.theta
+        self._adam = Adam(recipe.momenta)
+
+    @property
+    def policy(self) -> Neural:
+        return replace(self._first, theta=self._average)
+
+    def step(self, episode: int) -> tuple[float, float]:
+        recipe = self._recipe
+        cost, gradient = self._episodes.run(replace(self._first, theta=self._theta), episode)
+        if np.isfinite(norm := np.sqrt(np.square(gradient).sum())):
+            clipped = gradient * (recipe.clip / max(norm, recipe.clip))
+            self._theta = self._theta - recipe.step_size * self._adam.direction(clipped)
+        past = min(recipe.averaging, episode / (episode + 1))
+        self._average = past * self._average + (1 - past) * self._theta
+        return cost, norm
+
+    def state(self) -> State:
+        parts = {"adam": self._adam.state(), "episodes": self._episodes.state()}
+        return {"theta": self._theta, "average": self._average, **parts}
+
+    def restore(self, state: State) -> None:
+        self._theta, self._average = state["theta"], state["average"]
+        self._adam.restore(state["adam"])
+        self._episodes.restore(state["episodes"])

@@ -1,28 +1,31 @@
-"""The three sizes at which the collection runs."""
+"""The sizes at which the collection runs."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from qcore._base import checks
 
 T = TypeVar("T")
 
-SCALES = ("smoke", "standard", "full")
+SCALES = ("smoke", "standard", "long", "full")
+_AS_STANDARD: Any = ...
 
 
-def by_scale(scale: str, *, smoke: T, standard: T, full: T) -> T:
+def by_scale(scale: str, *, smoke: T, standard: T, full: T, long: T = _AS_STANDARD) -> T:
     """Choose a size by the scale at which a notebook runs.
 
     Parameters
     ----------
-    scale : {"smoke", "standard", "full"}
+    scale : {"smoke", "standard", "long", "full"}
         The notebook's parameter of that name.
     smoke, standard, full : object
         The value for each scale: tiny, as large as two cores allow, and at least the paper's.
+    long : object, optional
+        The value for a run of hours. By default it is that of `standard`.
 
     Returns
     -------
     object
-        The one of the three that `scale` names.
+        The one that `scale` names.
 
     Raises
     ------
@@ -33,5 +36,8 @@ def by_scale(scale: str, *, smoke: T, standard: T, full: T) -> T:
     --------
     >>> by_scale("smoke", smoke=100, standard=10_000, full=1_000_000)
     100
+    >>> by_scale("long", smoke=100, standard=10_000, full=1_000_000)
+    10000
     """
-    return (smoke, standard, full)[SCALES.index(checks.choice("scale", scale, SCALES))]
+    sizes = smoke, standard, standard if long is _AS_STANDARD else long, full
+    return sizes[SCALES.index(checks.choice("scale", scale, SCALES))]

@@ -7,8 +7,9 @@ one.
 
 import contextlib
 import re
+import shutil
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ import numpy as np
 
 from qcore._base import blas, disk, snapshot, source
 from qcore._base.keys import Key
-from qcore.pipeline import _archive, _files
+from qcore.pipeline import _archive, _files, checkpoints
 from qcore.pipeline._isolation import isolated
 
 __all__ = ["Job", "read"]
@@ -99,13 +100,15 @@ class Job:
                 if key.foreign or not self._is_ours
                 else contextlib.nullcontext()
             )
-            with blas.one_thread(), guard:
+            scratch = folder / ".checkpoints" / path.stem  # where the guard lets a job read
+            with blas.one_thread(), guard, _saving_in(scratch):
                 value = self._function(*self._args, **self._kwargs)
             layout = _archive.take_apart(value, "result", arrays, stacked=self._is_ours)
             value = _archive.put_together(layout, arrays, key.classes)
             name = f"{getattr(self._function, '__module__', '')}.{self._name}"
             seconds = time.process_time() - start
             _archive.save(path, arrays, function=name, seconds=seconds, layout=layout)
+            shutil.rmtree(scratch, ignore_errors=True)
         return value
 
     def _key(self) -> Key:
@@ -120,6 +123,15 @@ class Job:
                 f"No key can cover all that the job `{self._name}` depends on: {error}. "
                 "Pass plain values as arguments instead."
             ) from None
+
+
+@contextlib.contextmanager
+def _saving_in(folder: Path) -> Iterator[None]:
+    before = checkpoints._folder.set(folder)
+    try:
+        yield
+    finally:
+        checkpoints._folder.reset(before)
 
 
 def read(path: str | Path) -> dict[str, np.ndarray]:

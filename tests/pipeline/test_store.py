@@ -5,6 +5,7 @@ import pytest
 
 from qcore import packet
 from qcore.pipeline import _parameters, store
+from qcore.pipeline.checkpoints import checkpoint_file
 from qcore.pipeline.store import Job
 
 
@@ -114,3 +115,20 @@ def test_a_comma_that_may_be_a_decimal_mark_is_refused(name, given, meant):
     else:
         with pytest.raises(ValueError, match="decimal mark"):
             _parameters.resolve(defaults, {name: given})
+
+
+def attempts(needed):
+    path = checkpoint_file()
+    path.write_text(marks := (path.read_text() if path.exists() else "") + "x")
+    if len(marks) < needed:
+        raise KeyboardInterrupt
+    return marks
+
+
+def test_a_job_finds_its_own_checkpoint_again_until_its_result_is_stored(tmp_path):
+    for needed in 2, 3:
+        with pytest.raises(KeyboardInterrupt):
+            Job(attempts, needed).result()
+    assert checkpoint_file() is None
+    assert Job(attempts, 2).result() == "xx"
+    assert [path.read_text() for path in tmp_path.glob("results/**/checkpoint.npz")] == ["x"]

@@ -8,8 +8,9 @@ from qcore.multiclass._gradients.reinforce import reinforce
 from qcore.multiclass._learning.neural import Neural
 from qcore.multiclass._learning.ppo import train_ppo
 from qcore.multiclass._learning.ppo_recipe import PPORecipe
+from qcore.multiclass._learning.recipe import Recipe
 from qcore.multiclass._learning.selection import Training
-from qcore.multiclass._learning.training import Recipe, train
+from qcore.multiclass._learning.training import train
 from qcore.multiclass._measures.delays import Delays, delays, replay
 from qcore.multiclass._measures.performance import Performance, average_cost, simulate
 from qcore.multiclass._model.custom import Custom

@@ -53,7 +53,7 @@ class Engine:
         learning: bool = False,
         smoothing: float = 0.0,
     ) -> None:
-        self.network = check_simple(network, "gradients, PPO and sample paths")
+        self.network = check_simple(network, "gradient estimators and sample paths")
         self.events = checks.integer("events", events, at_least=1, at_most=MAX_EVENTS)
         n = network.classes
         self.limits = np.array([np.inf if size is None else size for size in network.buffers])

@@ -15,7 +15,7 @@ from qcore.multiclass._learning.perceptron import BLOCK, DELTAS, ROW, UNITS, Tab
 from qcore.multiclass._learning.resuming import State
 from qcore.multiclass._learning.rollouts import Rollouts
 from qcore.multiclass._learning.selection import Adam
-from qcore.multiclass._model.network import Network
+from qcore.multiclass._model.network import Network, by_server
 
 _CHUNK = 4096  # rows whose gradients are summed in single precision, and between returns to Python
 
@@ -150,8 +150,7 @@ class Surrogate:
             )
         )
         self._terms = _Terms(
-            members=np.argsort(network.servers, kind="stable"),
-            firsts=np.append(0, np.unique(network.servers, return_counts=True)[1].cumsum()),
+            *by_server(network),
             work_conserving=policy.form == "work_conserving",
             clip=float(clip),
             kl_penalty=float(kl_penalty),

@@ -15,7 +15,7 @@ from qcore.multiclass._learning.ppo_recipe import PPORecipe
 from qcore.multiclass._learning.resuming import State
 from qcore.multiclass._learning.rollouts import Rollouts, discounted, roll_out
 from qcore.multiclass._learning.selection import Adam, Training, learn
-from qcore.multiclass._model.network import Network
+from qcore.multiclass._model.network import Network, check_simple
 from qcore.multiclass._model.policies import SoftMaxWeight
 from qcore.streams import stream
 
@@ -59,7 +59,7 @@ def train_ppo(
     FloatingPointError
         If the policy's gradient is not finite.
     """
-    began, n = time.process_time(), checks.instance("network", network, Network).classes
+    began, n = time.process_time(), check_simple(network, "PPO").classes
     recipe = PPORecipe() if recipe is None else checks.instance("recipe", recipe, PPORecipe)
     samples = recipe.actors * (recipe.events + 1)
     checks.integer("actors × events", samples, at_most=MAX_BYTES // (12 * n + 100))

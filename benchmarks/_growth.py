@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks._timing import timed
 from qcore import multiclass, packet, slotted
-from qcore.distributions import Poisson
+from qcore.distributions import Exponential, Poisson
 
 Case = Callable[[int, int], Callable[[], object]]  # of the factors on the horizon and the network
 
@@ -28,6 +28,21 @@ def _schedule(longer: int, larger: int) -> Callable[[], object]:
     return lambda: multiclass.simulate(network, policy, events=events, replications=8, seed=1)
 
 
+def _pools(longer: int, servers: int, classes: int) -> Callable[[], object]:
+    """Two pools in line, at a load of 0.9, each with half of the classes."""
+    half = classes // 2
+    network = multiclass.Network(
+        arrivals=[Exponential(half / (0.9 * servers))] * half + [None] * half,
+        services=[Exponential(1)] * classes,
+        servers=[0] * half + [1] * half,
+        next_class=[{half + j: 0.9} for j in range(half)] + [None] * half,
+        pool_sizes=servers,
+        preemptive=False,
+    )
+    policy, events = multiclass.Priority(range(classes)), 500_000 * longer
+    return lambda: multiclass.delays(network, policy, events=events, replications=4, seed=1)
+
+
 def _pathwise(longer: int, larger: int) -> Callable[[], object]:
     network = multiclass.reentrant(6 * larger)
     policy = multiclass.SoftMaxWeight(np.ones(network.classes), "as_printed")
@@ -44,6 +59,8 @@ _CASES: dict[str, Case] = {
     "packet.simulate": _array,
     "slotted.simulate": _links,
     "multiclass.simulate": _schedule,
+    "multiclass.delays, by servers": lambda longer, larger: _pools(longer, 5 * larger, 6),
+    "multiclass.delays, by classes": lambda longer, larger: _pools(longer, 5, 6 * larger),
     "multiclass.pathwise": _pathwise,
     "multiclass.train": _train,
 }
@@ -55,7 +72,8 @@ def table() -> Iterator[str]:
     yield "|---|--:|--:|--:|"
     for name, case in _CASES.items():
         cells = [_measure(case(*factors)) for factors in ((1, 1), (10, 1), (1, 10))]
-        yield f"| `{name}` | {' | '.join(cells)} |"
+        call, comma, which = name.partition(",")
+        yield f"| `{call}`{comma}{which} | {' | '.join(cells)} |"
 
 
 def _measure(work: Callable[[], object]) -> str:

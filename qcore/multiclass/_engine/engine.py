@@ -160,7 +160,7 @@ class Engine:
 
     def check(self, status: int) -> None:
         """Raise what a status of the event loop stands for."""
-        check_status(status, self.network.classes, self.progress["event"][0], self.events)
+        check_status(status, self.network.classes, int(self.progress["event"][0]), self.events)
 
     def make_tape(self, replications: int) -> None:
         """Make room for some replications, or for as many of them as are worth keeping at once."""
@@ -194,8 +194,9 @@ def check_status(status: int, classes: int, event: int, events: int | None = Non
         raise FloatingPointError("The policy gave a score that is not finite")
     if status != DONE:
         service, index = divmod(status, classes)
+        done = f"{event} of {events}" if events else str(event)
         raise ValueError(
             f"The trace of {'service times' if service else 'arrivals'} of class {index} ran "
-            f"out after {event}{f' of {events}' if events else ''} events. Ask for fewer "
+            f"out after {done} events. Ask for fewer "
             'events, or give the Trace order="cycled" or "resampled".'
         )

@@ -225,7 +225,10 @@ def replay(
         tally = Tally(2 * network.classes, None if fits else 1 / network.service_rates.max())
         totals = by_jobs(engine, MAX_EVENTS, replications, seed, 0, tally.listen)
     else:  # the other replications would be the same
-        totals = Totals(*(part.repeat(replications, axis=0) for part in totals[:5]), *totals[5:])
+        parts: tuple = totals
+        totals = Totals._make(
+            np.repeat(part, replications, axis=0) if np.ndim(part) else part for part in parts
+        )
     # A log has no long run to fall short of.
     return _with_delays(replace(averages(network, totals), start_up_bias=0.0), tally)
 

@@ -184,7 +184,7 @@ def check_start(network: Network, start: ArrayLike | None) -> np.ndarray:
     """The jobs in each queue at time 0."""
     jobs = checks.indices("start", 0 if start is None else start, (network.classes,), MAX_JOBS)
     if any(size is not None and x > size for x, size in zip(jobs, network.buffers, strict=True)):
-        raise ValueError(f"start {start} does not fit the buffers {network.buffers}")
+        raise ValueError(f"start {start!s} does not fit the buffers {network.buffers}")
     return jobs.astype(float)
 
 

@@ -48,6 +48,7 @@ class JobEngine:
         self.start = check_start(network, start)
         n = network.classes
         self._members, firsts = by_server(network)
+        self._members = self._members.astype(np.uint32)
         owners, places = np.unique(network.servers, return_inverse=True)
         self._servers = servers = np.zeros(len(owners), SERVER)
         servers["first"], servers["stop"] = firsts[:-1], firsts[1:]
@@ -100,7 +101,7 @@ class JobEngine:
         jobs["before"], jobs["after"], jobs["place"] = np.arange(n + 1), np.arange(n + 1), NONE
         self.state = State(
             *(self._run.copy(), jobs, self._classes.copy(), self._servers.copy(), self._members),
-            *(np.zeros(len(self._servers), int), np.zeros(n + 1, ENTRY), *blank(n + 1, n)),
+            *(np.zeros(len(self._servers), np.uint32), np.zeros(n + 1, ENTRY), *blank(n + 1, n)),
         )
         self._make_room(int(self.start.sum()) + 256)
         reseed(self.sources.times, seed)

@@ -8,11 +8,13 @@ from qcore._simd.rows import Rows
 from qcore.multiclass._engine.draws import Draws
 
 
-def _record(whole: str, real: str = "") -> np.dtype:
-    return np.dtype([(name, "i8") for name in whole.split()] + [(n, "f8") for n in real.split()])
+def _record(small: str, large: str = "", real: str = "") -> np.dtype:
+    """Indices are small and unsigned, so that numba tests none of them for a wrap."""
+    kinds = {"u4": small, "i8": large, "f8": real}
+    return np.dtype([(name, kind) for kind in kinds for name in kinds[kind].split()], align=True)
 
 
-NONE = -1
+NONE = 2**32 - 1
 WAITING, SERVED = range(2)
 
 # With n classes, job j < n is no job: it closes the ring of class j's jobs, and stands for the
@@ -21,7 +23,8 @@ JOB = _record(
     # `entry` is the class in which it entered, `order` counts the jobs that joined a class before
     # it, `before` and `after` are its neighbours in the ring, and `place` is that in the calendar.
     # `varies` says that its work is yet to be scaled by a rate that varies.
-    "kind entry order before after place status varies",
+    "kind entry before after place status varies",
+    "order",
     # What is left of its work and its patience, and when its status last changed.
     "work patience since waited entered",
 )
@@ -29,15 +32,16 @@ CLASS = _record(
     # The jobs in service come first in the ring, and `cursor` is the first after them. `rank`
     # orders the ends of services that fall together. `branch` and `row` run up to their `_stop`
     # through the class's routes and through the logged services of the jobs that it is sent.
-    "server rank buffer cursor jobs serving target impatient varies "
-    "branch branch_stop row row_stop lost abandoned",
+    "server rank cursor jobs serving target impatient varies branch branch_stop row row_stop",
+    "buffer lost abandoned",
     # The integral of `jobs` up to `changed`, and when a job last left the class.
     "area changed vacated weight",
 )
 SERVER = _record("first stop size preemptive busy waiting pending")
-ENTRY = _record("key job", "time")
+ENTRY = _record("job", "key", "time")
 RUN = _record(
-    "event scored joined entries free pending row noted choices_key static flawed",
+    "entries free pending row noted static flawed",
+    "event scored joined choices_key",
     "now tolerance closing",
 )
 

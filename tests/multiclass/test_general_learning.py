@@ -115,3 +115,10 @@ def test_a_policy_that_may_idle_is_refused_by_name():
     plain = mc.Neural.random(2, seed=1, hidden=[4], form="plain")
     with pytest.raises(ValueError, match=r"a pool of servers.*only a work-conserving"):
         mc.train(CASES["a pool with impatience"], RECIPE, seed=1, policy=plain)
+
+
+def test_the_gradient_is_finite_when_jobs_hardly_wait():
+    patience = [Exponential(1e-4), None, Exponential(3)]
+    hasty = replace(mc.criss_cross(), preemptive=False, abandonment_costs=2, patience=patience)
+    recipe = replace(RECIPE, episodes=3, checkpoints=1, validation_events=1000)
+    assert mc.train(hasty, recipe, seed=1).gradient_norms.max() < 1e3

@@ -469,3 +469,10 @@ SOFT = mc.SoftPriority([1, 1, 1])
 def test_what_cannot_be_done_is_refused_with_the_reason(call, words):
     with pytest.raises((ValueError, TypeError), match=words):
         call()
+
+
+def test_a_percentile_from_too_few_jobs_is_warned_of():
+    network = mc.single_server([0.5, 1e-4], 1)
+    run = mc.delays(network, mc.FCFS(), events=20_000, replications=8, seed=1)
+    with pytest.warns(RuntimeWarning, match=r"Only \d+ jobs of class 1"):
+        run.wait_quantile(0.95)

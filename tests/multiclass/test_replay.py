@@ -103,3 +103,8 @@ def test_a_class_with_no_jobs_is_warned_of():
 def test_a_log_that_cannot_be_replayed_is_refused(call, words):
     with pytest.raises((ValueError, TypeError), match=words):
         call()
+
+
+def test_a_job_that_ends_as_an_urgent_one_arrives_is_not_interrupted():
+    log = mc.Log([1, 0], arrivals=[0, 1], services=[1, 100])
+    assert not mc.replay(replace(TWO, preemptive=True), mc.Priority([0, 1]), log).wait.value.any()

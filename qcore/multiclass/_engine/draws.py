@@ -16,6 +16,7 @@ from qcore._base.random import Word, splitmix
 from qcore._simd.lanes import LANES
 from qcore._simd.sfc64 import generator_at
 from qcore.distributions import _draw
+from qcore.multiclass._engine.ties import DRIFT
 from qcore.multiclass._model.sources import ORDERS, Source, Trace, Varying
 
 EXHAUSTED = -np.inf  # a clock past the end of its trace: it fires first, and is caught then
@@ -125,17 +126,21 @@ def _refill(stream: Record, values: np.ndarray, block: np.ndarray, words: np.nda
 @kernel
 def retimed(stream: Record, values: np.ndarray, now: float, arrival: bool) -> float:
     """The stream's last draw, at the rate that varies from `now` on."""
+    if stream.last == EXHAUSTED:
+        return EXHAUSTED
     profile, left = values[stream.stop : stream.end], stream.last
     piece, beyond = 0, len(profile) // 2
     while piece < beyond:
         middle = (piece + beyond) // 2
-        if profile[2 * middle] <= now:
+        if profile[2 * middle] <= now * (1 + DRIFT):
             piece = middle + 1
         else:
             beyond = middle
     factor, time = profile[2 * piece - 1] if piece else 1.0, now
-    while arrival and 2 * piece < len(profile) and left >= factor * (profile[2 * piece] - time):
-        left -= factor * (profile[2 * piece] - time)
+    while arrival and 2 * piece < len(profile):
+        if left < factor * (profile[2 * piece] * (1 - DRIFT) - time):
+            break
+        left = max(left - factor * (profile[2 * piece] - time), 0.0)
         time, factor = profile[2 * piece], profile[2 * piece + 1]
         piece += 1
     return time - now + left / factor

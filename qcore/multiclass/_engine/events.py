@@ -14,7 +14,7 @@ from qcore._simd.hints import short_loops
 from qcore._simd.lanes import Lanes, as_floats, as_words, exp, in_all, in_lane, where
 from qcore._simd.rows import ALL, ONE, Rows, Width, rows
 from qcore.multiclass._engine.draws import Draws, number, restart, retimed, take
-from qcore.multiclass._engine.ties import DRIFT, EQUAL_SCORES
+from qcore.multiclass._engine.ties import DRIFT, EQUAL_SCORES, WIDEST
 from qcore.multiclass._model.program import (
     AS_PRINTED,
     GREEDY,
@@ -300,7 +300,7 @@ def _gather(model: Model, state: State, step: Lanes) -> Lanes:
     """Make the clocks that only rounding holds apart run out together. Returns the first."""
     short_loops()
     n, fired = len(state.scores), 0.0
-    reach = step + model.tolerance + DRIFT * (state.time[0] + step)
+    reach = step + model.tolerance + min(DRIFT * (state.time[0] + step), WIDEST * model.tolerance)
     for j in model.members[::-1]:
         later = _due(model, state, j) > reach
         state.clocks[n + j] = where(later, state.clocks[n + j], step * state.speeds[j])

@@ -22,6 +22,7 @@ from qcore.multiclass._model.network import Network, by_server
 from qcore.multiclass._model.policies import SoftPolicy
 from qcore.multiclass._model.program import Program, call_scores, call_vjp
 
+_LEAST_PATIENCE = 0.1  # in mean services. With much less, the marginal costs would blow up.
 _SLICE = 10**4  # events between returns to Python
 
 
@@ -65,13 +66,12 @@ def marginal_gradient(
     """
     n, routing, program = network.classes, network.routing, policy._program(network, learning=True)
     origins, targets = np.nonzero(routing)
+    patience = [law.mean if law else np.inf for law in network.patience]
     model = _Model(
         *by_server(network),
         pool_sizes=np.take(network.pool_sizes, network.servers),
         service_rates=network.service_rates,
-        impatience=np.array(
-            [1 / max(law.mean, 1e-100) if law else 0.0 for law in network.patience]
-        ),
+        impatience=1 / np.maximum(patience, _LEAST_PATIENCE / network.service_rates),
         flows=network.flows,
         buffers=np.array([np.inf if size is None else size for size in network.buffers], float),
         holding_costs=network.holding_costs,

@@ -5,7 +5,7 @@ Events that fall together are taken in the order of their keys.
 
 from qcore._base.jit import inline, kernel
 from qcore.multiclass._engine.draws import Record
-from qcore.multiclass._engine.ties import DRIFT
+from qcore.multiclass._engine.ties import DRIFT, WIDEST
 from qcore.multiclass._jobs.state import NONE, State
 
 
@@ -45,7 +45,7 @@ def move_on(state: State) -> None:
 def margin(state: State) -> float:
     """How close two times must be to count as one."""
     run = state.run[0]
-    return run.tolerance and run.tolerance + DRIFT * run.now
+    return run.tolerance + min(DRIFT * run.now, WIDEST * run.tolerance)
 
 
 @kernel

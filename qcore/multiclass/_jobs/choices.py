@@ -24,11 +24,10 @@ def choose(state: State, program: Program, sources: Sources) -> None:
     """Let the pending servers choose. Those that may choose otherwise next time stay pending."""
     run, kept = state.run[0], 0
     idles = program.form in (PLAIN, AS_PRINTED)
-    # A choice that cannot be undone waits until every job of this instant is there.
     first = state.calendar[0]
-    more_to_come = (
-        run.entries > 0 and first.time == run.now and first.key >> RANK <= 2 * len(state.classes)
-    )
+    is_now = run.entries > 0 and first.time == run.now
+    if is_now and first.key >> RANK <= 2 * len(state.classes) and not run.prompt:
+        return  # until every job of this instant has come or gone
     for index in range(run.pending):
         number = state.pending[index]
         server = state.servers[number]
@@ -39,7 +38,7 @@ def choose(state: State, program: Program, sources: Sources) -> None:
                 idles and server.waiting + server.busy > 0
             )
         else:
-            if server.waiting and server.busy < server.size and not more_to_come:
+            if server.waiting and server.busy < server.size:
                 _reassign(state, program, sources, number)
             server.pending = server.waiting > 0 and server.busy < server.size
         if server.pending:

@@ -14,7 +14,7 @@ from qcore.multiclass._engine.engine import MAX_BYTES, check_start, check_status
 from qcore.multiclass._jobs.events import DRAINED, advance, begin
 from qcore.multiclass._jobs.state import CLASS, ENTRY, JOB, NONE, RUN, SERVER, Notes, Sources, State
 from qcore.multiclass._model.log import Log
-from qcore.multiclass._model.network import Network, by_server
+from qcore.multiclass._model.network import Network, by_server, general_features
 from qcore.multiclass._model.policies import Policy
 from qcore.multiclass._model.program import AS_PRINTED, FIRST_COME, GREEDY, PLAIN
 from qcore.multiclass._model.sources import Varying
@@ -70,7 +70,9 @@ class JobEngine:
         classes["row"], classes["row_stop"] = len(arrivals) + first, len(arrivals) + stop
         self._drawn = np.setdiff1d(np.flatnonzero(network.arrival_rates), kinds[: len(arrivals)])
         self._run = np.zeros(1, RUN)
-        self._run["tolerance"] = ties.tolerance(network, logged=log is not None)
+        self._run["tolerance"] = ties.tolerance(network, log)
+        # The simple model keeps its own rule, so that the two engines agree on it.
+        self._run["prompt"] = log is None and not general_features(network)
         self._run["closing"] = np.inf if log is None else arrivals[-1]
         self._run["scored"] = self._run["free"] = NONE
         self.sources = Sources(

@@ -40,7 +40,8 @@ CLASS = _record(
 SERVER = _record("first stop size preemptive busy waiting pending")
 ENTRY = _record("job", "key", "time")
 RUN = _record(
-    "entries free pending row noted static flawed",
+    # `prompt` servers choose after every event, even if others of that instant are yet to come.
+    "entries free pending row noted prompt static flawed",
     "event scored joined choices_key",
     "now tolerance closing",
 )

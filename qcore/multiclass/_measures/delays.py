@@ -18,6 +18,7 @@ from qcore.multiclass._model.log import Log
 from qcore.multiclass._model.network import Network
 from qcore.multiclass._model.policies import Policy
 
+_FEWEST_JOBS = 5  # on either side of a quantile
 _EXACT_JOBS = 10**6  # over all replications of a replay. The delays of more are binned.
 
 
@@ -35,9 +36,13 @@ class Delays(Performance):
         As in `Performance`.
     histograms : tuple
         The delays, in the form from which the means and quantiles are worked out.
+    is_sample : bool
+        Whether the jobs stand for a long run, or are a log's own. From a sample, a mean or a
+        quantile that rests on too few jobs comes with a warning.
     """
 
     histograms: tuple[int, tuple[np.ndarray, ...]] = field(repr=False)
+    is_sample: bool = True
 
     @property
     def wait(self) -> Estimate:
@@ -89,16 +94,26 @@ class Delays(Performance):
     def _classes(self) -> int:
         return self.queues.samples.shape[1]
 
-    def _estimate(self, of: Callable[[Bins, int], Estimate], first: int, stop: int) -> Estimate:
-        """A statistic of some series. One exact replay stands for all of its replications."""
-        runs, bins = self.histograms
-        return Estimate(
-            np.resize(of(Bins(*bins).of(first, stop), runs).samples, len(self.cost.samples))
-        )
+    def _estimate(
+        self, of: Callable[[Bins, int], Estimate], first: int, stop: int, tail: float = 0.5
+    ) -> Estimate:
+        """A statistic of some series, which rests on the fraction `tail` of their jobs."""
+        runs, everything = self.histograms
+        bins = Bins(*everything).of(first, stop)
+        if self.is_sample and (jobs := int(bins.count.sum())) and jobs * tail < _FEWEST_JOBS:
+            whose = f"class {first % self._classes}" if stop == first + 1 else "the network"
+            warnings.warn(
+                f"Only {jobs:,} jobs of {whose} were seen, which is too few for this delay and its "
+                "interval. Ask for more events.",
+                RuntimeWarning,
+                stacklevel=4,
+            )
+        # One exact replay stands for all of its replications.
+        return Estimate(np.resize(of(bins, runs).samples, len(self.cost.samples)))
 
     def _quantile(self, first: int, stop: int, q: float) -> Estimate:
         q = checks.number("q, a fraction such as 0.95,", q, at_least=0, at_most=1)
-        return self._estimate(partial(percentiles.quantile, q=q), first, stop)
+        return self._estimate(partial(percentiles.quantile, q=q), first, stop, min(q, 1 - q))
 
 
 def delays(
@@ -160,7 +175,7 @@ def delays(
     if found.unstable and found.start_up_bias < np.inf:
         message = "The queues keep growing, so the delays so far are no long-run ones."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    return _with_delays(found, tally)
+    return _with_delays(found, tally, is_sample=True)
 
 
 def replay(
@@ -220,6 +235,8 @@ def replay(
     replications = checks.integer("replications", replications, at_least=1)
     tally = Tally(2 * network.classes)
     totals = by_jobs(engine, MAX_EVENTS, 1, seed, 0, tally.listen)
+    if not totals.times.all():
+        raise ValueError("The log lasts no time: all of its jobs come and go at one instant")
     if engine.has_drawn():
         fits = replications * engine.state.run["joined"][0] <= _EXACT_JOBS
         tally = Tally(2 * network.classes, None if fits else 1 / network.service_rates.max())
@@ -230,12 +247,14 @@ def replay(
             np.repeat(part, replications, axis=0) if np.ndim(part) else part for part in parts
         )
     # A log has no long run to fall short of.
-    return _with_delays(replace(averages(network, totals), start_up_bias=0.0), tally)
+    return _with_delays(
+        replace(averages(network, totals), start_up_bias=0.0), tally, is_sample=False
+    )
 
 
-def _with_delays(found: Performance, tally: Tally) -> Delays:
+def _with_delays(found: Performance, tally: Tally, *, is_sample: bool) -> Delays:
     bins = tally.bins()
     if unseen := np.setdiff1d(range(len(found.queues.value)), bins.series).tolist():
         message = f"No job left these classes, so their waits are unknown, and given as 0: {unseen}"
         warnings.warn(message, RuntimeWarning, stacklevel=3)
-    return Delays(**vars(found), histograms=(tally.replications, tuple(bins)))
+    return Delays(**vars(found), histograms=(tally.replications, tuple(bins)), is_sample=is_sample)

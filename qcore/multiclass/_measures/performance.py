@@ -153,7 +153,8 @@ def checked(network: Network, totals: Totals) -> Performance:
         message = (
             f"{events:,} events are too few for this load: runs start empty, so the cost is "
             f"below its long-run value. About {float(f'{100 * bias * events:.1g}'):,.0f} "
-            "events would bring that error to 1%."
+            "events would bring that error to 1%"
+            + (", unless the queues never settle: they still grow." if found.unstable else ".")
         )
     else:
         return found

@@ -20,6 +20,7 @@ from qcore._base import checks
 from qcore._base.jit import kernel
 from qcore._simd.calls import address
 from qcore._simd.hints import short_loops
+from qcore._simd.lanes import where
 from qcore._simd.rows import Rows
 from qcore.multiclass._model.network import Listed, Network
 from qcore.multiclass._model.program import FIRST_COME, FORMS, GREEDY, SCORES, VJP, Program
@@ -129,6 +130,9 @@ def _pressure(
     for at in range(3 * n, len(constants), 3):
         j, to = int(constants[at]), int(constants[at + 1])
         out[j] -= constants[j] * constants[at + 2] * constants[n + to] * queues[to]
+    for j in range(n):  # what rounding leaves of two equal terms is no pressure
+        noise = 1e-12 * abs(constants[j] * constants[n + j]) * queues[j]
+        out[j] = where(max(out[j], 0.0 - out[j]) > noise, out[j], 0.0)
 
 
 @kernel

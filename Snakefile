@@ -12,7 +12,9 @@ step = shlex.join(_workers.step())
 
 
 onstart:
-    if workflow.is_main_process:
+    if workflow.is_main_process and plan.scale == "long":
+        print(plan.announcement(), flush=True)
+    elif workflow.is_main_process:
         # Snakemake's count of finished jobs would mislead beside the share of the work.
         logger.addFilter(lambda record: getattr(record, "event", "") != "progress")
         Progress(plan, workflow.resource_settings.cores or 1).show()
@@ -39,6 +41,16 @@ rule simulate:
         mem_mb=2000,
         runtime=lambda wildcards: 60 if wildcards.key in plan.short else 300,
     shell: "{step} simulate {params.job:q}"
+
+
+# The kept result is no output, so that nothing which Snakemake cleans up can take it along.
+rule simulate_and_keep:
+    output: f"{plan.work}/kept/{{name}}.receipt"
+    params: job=lambda wildcards: job_file(f"kept/{wildcards.name}")
+    priority: lambda wildcards: plan.priorities.get(f"kept/{wildcards.name}", 0)
+    threads: 1
+    resources: mem_mb=2000, runtime=300
+    shell: "{step} keep {params.job:q} {output:q}"
 
 
 for name in plan.notebooks:
@@ -95,4 +107,4 @@ rule summary:
     localrule: True
     threads: 1
     resources: mem_mb=200, runtime=5
-    shell: "{step} summary {output:q} {input.records:q}"
+    shell: "{step} {plan.summary_step} {output:q} {input.records:q}"

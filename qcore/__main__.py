@@ -10,6 +10,7 @@ import zipfile
 from importlib import metadata
 from pathlib import Path
 
+from qcore._base import checks
 from qcore.gallery import _compare, _lay_out
 from qcore.pipeline import _files
 
@@ -23,6 +24,8 @@ def _init(options: argparse.Namespace) -> tuple[str, bool]:
 def _check(options: argparse.Namespace) -> tuple[str, bool]:
     with tempfile.TemporaryDirectory() as scratch:
         reference = options.against or _committed(Path(scratch))
+        if not options.against and options.folder.resolve().name == "long":
+            reference /= "long"
         if reference.resolve() == options.folder.resolve():
             raise ValueError(
                 f"{options.folder} would be compared with itself: name another with --against"
@@ -48,6 +51,13 @@ def _status(options: argparse.Namespace) -> tuple[str, bool]:
     return _status.report(), True  # an item that is out of date is news, and no fault
 
 
+def _verify(options: argparse.Namespace) -> tuple[str, bool]:
+    from qcore.pipeline import _verify
+
+    os.chdir(_files.top_folder())
+    return _verify.verify(checks.integer("--cores", options.cores, at_least=1))
+
+
 def _main() -> None:
     parser = argparse.ArgumentParser(prog="qcore", description=__doc__)
     version = f"qcore {metadata.version('qcore-papers')}"
@@ -59,11 +69,12 @@ def _main() -> None:
     check.add_argument("folder", type=Path, nargs="?", default="figures", help="default: figures")
     check.add_argument("--against", type=Path, metavar="DIR", help="default: the committed figures")
     commands.add_parser("status", help="list the items in figures/ that no longer match the code")
+    verify = commands.add_parser("verify", help="check the kept results of the long runs")
+    verify.add_argument("--cores", type=int, default=os.cpu_count(), help="default: all")
     options = parser.parse_args()
+    actions = {"init": _init, "compare": _check, "status": _status, "verify": _verify}
     try:
-        report, passed = {"init": _init, "compare": _check, "status": _status}[options.command](
-            options
-        )
+        report, passed = actions[options.command](options)
     except (OSError, ValueError) as error:
         parser.exit(2, f"qcore {options.command}: {error}\n")
     print(report)

@@ -15,6 +15,7 @@ from packaging.utils import canonicalize_name
 
 from qcore.gallery import _claims, _findings, _prose
 from qcore.gallery._items import Finished
+from qcore.pipeline import _kept
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -140,3 +141,10 @@ def test_the_citations_name_this_version_and_each_paper():
     assert f"version {version}" in read("references.bib")
     keys = set(re.findall(r"(?m)^@\w+\{(\w+),", read("references.bib")))
     assert keys >= {"qcore", "queuetorch", "qgym", *(path.parent.name for path in ITEMS)}
+
+
+def test_the_kept_results_are_whole_and_take_under_30_megabytes(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    for path in _kept.FOLDER.glob("*.npz"):
+        assert _kept.read_record(path.with_suffix(".json"))
+    assert sum(path.stat().st_size for path in _kept.FOLDER.glob("*")) < 30e6

@@ -56,7 +56,8 @@ def compare(rebuilt: Path, reference: Path) -> tuple[str, bool]:
 
 def _items(folder: Path) -> set[Path]:
     files = *folder.glob("*/*.json"), *folder.glob("*/*.csv")
-    return {path.relative_to(folder).with_suffix("") for path in files}
+    names = {path.relative_to(folder).with_suffix("") for path in files}
+    return {name for name in names if name != Path("long/claims") and name.parts[0] != "kept"}
 
 
 def _compare_item(rebuilt: Path, reference: Path, counts: Counter[str]) -> list[str]:

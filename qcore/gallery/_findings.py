@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qcore._base import text as _text
-from qcore.gallery._items import Finished, link
+from qcore.gallery._items import FIGURES, Finished, link, long_records
 from qcore.gallery.headlines import Headline, Results, _NoNotebookError
 
 _UNANSWERED = "This run lacks results that the answer needs."
@@ -36,9 +36,13 @@ class Findings:
     """
 
     def __init__(self, items: Sequence[Finished]) -> None:
-        self.items, self.paper, self._results = items, items[0].paper, Results(items)
+        self.items, self.paper = items, items[0].paper
+        larger = long_records(self.paper.name) if is_published(items) else []
+        self._results = Results([*items, *map(Finished, larger)])
         self._path = Path("notebooks", self.paper.name, "headlines.py")
-        declared = runpy.run_path(str(self._path)) if self._path.exists() else {"HEADLINES": []}
+        # The long items are too few to answer headlines by themselves.
+        has_headlines = self._path.exists() and items[0].record["scale"] != "long"
+        declared = runpy.run_path(str(self._path)) if has_headlines else {"HEADLINES": []}
         headlines, self._numbers = declared.get("HEADLINES"), declared.get("NUMBERS", {})
         if not isinstance(headlines, list) or not all(isinstance(h, Headline) for h in headlines):
             raise ValueError(f"{self._path} must set HEADLINES to a list of Headline")
@@ -73,6 +77,8 @@ class Findings:
         return head + "".join(rows) if rows else ""
 
     def _answer(self, headline: Headline) -> Answered:
+        if headline.long and all(map(self._results.is_long, headline.long.claims)):
+            headline = headline.long
         claims: list[Mapping[str, Any]] = []
         names: dict[str, None] = {}
         is_complete = True
@@ -126,7 +132,7 @@ def by_paper(items: Iterable[Finished]) -> list[Findings]:
 
 def is_published(items: Sequence[Finished]) -> bool:
     """Whether these are the items in figures/, where only the default settings are written."""
-    return items[0].path.parents[1] == Path("figures")
+    return items[0].path.parents[1] == FIGURES
 
 
 def as_csv(findings: Iterable[Findings]) -> str:

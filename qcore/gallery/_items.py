@@ -13,6 +13,9 @@ from pylatexenc.latex2text import LatexNodes2Text
 
 from qcore._base import text as _text
 
+FIGURES = Path("figures")
+LONG = FIGURES / "long"
+
 
 class Paper:
     """A folder of notebooks, described by the entry of the same name in references.bib."""
@@ -89,6 +92,12 @@ class Finished:
             f"  \\caption{{{self.caption(cite=True)}}}\n"
             f"  \\label{{{self.paper.name}:{self.path.stem}}}\n\\end{{{kind}}}\n"
         )
+
+
+def long_records(paper: str) -> list[Path]:
+    """The JSON files of a paper's items that are published at the scale `long`."""
+    paths = sorted((LONG / paper).glob("*.json"))
+    return [path for path in paths if Path("notebooks", paper, f"{path.stem}.ipynb").exists()]
 
 
 def link(target: Path, page: Path) -> str:

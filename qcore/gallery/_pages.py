@@ -8,7 +8,7 @@ from pathlib import Path
 
 from qcore._base import text as _text
 from qcore.gallery import _claims, _findings
-from qcore.gallery._items import Finished, Paper, link
+from qcore.gallery._items import LONG, Finished, Paper, link
 
 _GENERATED = "<!-- `snakemake all` writes this page. Edit the notebooks instead. -->\n"
 _VERDICTS = ("reproduced", "not reproduced", "inconclusive")
@@ -23,6 +23,15 @@ def overview(items: list[Finished], page: Path) -> str:
         "[claims.csv](claims.csv). To cite an item, take its caption or "
         f"LaTeX from its paper's page, and [references.bib]({link(Path('references.bib'), page)})."
         f"\n\n{_GENERATED}"
+    )
+
+
+def long_overview(items: list[Finished], page: Path) -> str:
+    """The scorecard of the long items."""
+    return (
+        "# The long runs\n\nThese items take hours to simulate. Every claim is a row of "
+        f"[claims.csv](claims.csv). [The manual]({link(Path('docs/long.md'), page)}) says how to "
+        f"redraw, check and repeat them.\n\n{_scorecard(items, page)}\n{_GENERATED}"
     )
 
 
@@ -138,6 +147,11 @@ def _section(item: Finished, page: Path) -> str:
     links += [
         f"[{name.upper()}]({link(path, page)})" for name, path in files.items() if path.exists()
     ]
+    larger = LONG / item.paper.name / item.path.name
+    if _findings.is_published([item]) and larger.exists():
+        links.append(f"[**The long run**]({link(larger.with_name('README.md'), page)})")
+    if older := item.record.get("kept", {}).get("of_other_code"):
+        links.append(f"The code has changed since {len(older)} of its jobs ran.")
     if item.is_table:  # the file is its caption, an empty line and the table
         shown = item.path.with_suffix(".md").read_text(encoding="utf-8").rpartition("\n\n")[2]
     else:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from qcore._base import disk
 from qcore.gallery import _claims, _findings, _pages, _prose
-from qcore.gallery._items import Finished
+from qcore.gallery._items import FIGURES, LONG, Finished
 
 
 def write(claims: Path, headlines: Path, overview: Path, tour: Path, *records: Path) -> None:
@@ -26,3 +26,20 @@ def write(claims: Path, headlines: Path, overview: Path, tour: Path, *records: P
     disk.write(headlines, _findings.as_csv(findings))
     disk.write(overview, _pages.overview(items, overview))
     disk.write(tour, _pages.tour(items, tour))
+
+
+def write_long(claims: Path, overview: Path, *records: Path) -> None:
+    """Write the two files. Published ones also reach the headlines, with no standard rebuild."""
+    items = [Finished(record) for record in records]
+    disk.write(claims, _claims.as_csv(item.record for item in items))
+    disk.write(overview, _pages.long_overview(items, overview))
+    paths = sorted(FIGURES.glob("*/*.json"), key=lambda p: (p.name.startswith("extra_"), p.stem))
+    paths = [p for p in paths if Path("notebooks", p.parent.name, f"{p.stem}.ipynb").exists()]
+    if claims.parent != LONG or not paths:
+        return
+    standard = sorted(map(Finished, paths), key=lambda item: (item.paper.place, item.paper.name))
+    for one in _findings.by_paper(standard):
+        page = FIGURES / one.paper.name / "README.md"
+        disk.update(page, _pages.paper_page(list(one.items), page))
+    files = (FIGURES / name for name in ("claims.csv", "headlines.csv", "README.md"))
+    write(*files, Path("notebooks/index.ipynb"), *(item.path for item in standard))

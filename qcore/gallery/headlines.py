@@ -28,6 +28,9 @@ class Headline:
     needs_paper_size : bool
         Whether the promise says nothing of smaller runs, so that the headline is inconclusive
         while any of its claims is `reduced`.
+    long : Headline, optional
+        Takes this one's place once it can be answered from long results: when each notebook that
+        it names is published at the scale `long`.
     """
 
     text: str
@@ -35,6 +38,7 @@ class Headline:
     claims: Mapping[str, str | Sequence[str]]
     answer: str
     needs_paper_size: bool = False
+    long: "Headline | None" = None
 
 
 @dataclass(frozen=True)
@@ -61,16 +65,31 @@ class Number:
 class Results:
     """The finished items of one paper, which each function in `NUMBERS` is given.
 
-    Every method raises LookupError if nothing matches, and `claim` and `row` also if several do.
+    A search raises LookupError if nothing matches, and `claim` and `row` also if several do.
 
     Parameters
     ----------
     items : list
-        The items, as the pipeline has read them.
+        The items, as the pipeline has read them. Of two with one name, the later counts.
     """
 
     def __init__(self, items: Sequence[Finished]) -> None:
         self._items = {item.path.stem: item for item in items}
+
+    def is_long(self, item: str) -> bool:
+        """Whether an item's results are those of the scale `long`.
+
+        Parameters
+        ----------
+        item : str
+            A notebook's name, in which `*` stands for any characters. One match is enough.
+
+        Returns
+        -------
+        bool
+        """
+        named = [one for name, one in self._items.items() if _matches(item, name)]
+        return any(one.record["scale"] == "long" for one in named)
 
     def claims(self, item: str, text: str = "*") -> list[Number]:
         """The claims with a text.

@@ -16,7 +16,15 @@ def _simulate(job: str) -> None:
     """Compute and store the result of one planned job."""
     from qcore.pipeline import _grid
 
-    _grid.work(Path(job))
+    with _grid.planned(Path(job)) as planned:
+        planned.result()
+
+
+def _keep(job: str, receipt: str) -> None:
+    """Compute the result of one long job, and keep it under figures/."""
+    from qcore.pipeline import _long
+
+    _long.work(Path(job), Path(receipt))
 
 
 def _render(recipe: str, executed: str) -> None:
@@ -61,6 +69,16 @@ def _summary(claims: str, headlines: str, overview: str, tour: str, *records: st
 
     try:
         _summary.write(*map(Path, (claims, headlines, overview, tour, *records)))
+    except ValueError as error:
+        sys.exit(f"\n{error}\n")
+
+
+def _long_summary(claims: str, overview: str, *records: str) -> None:
+    """Write what spans the long items."""
+    from qcore.gallery import _summary
+
+    try:
+        _summary.write_long(*map(Path, (claims, overview, *records)))
     except ValueError as error:
         sys.exit(f"\n{error}\n")
 

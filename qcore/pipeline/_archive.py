@@ -35,9 +35,11 @@ def load(path: Path) -> tuple[Arrays, dict[str, Any]]:
     return arrays, header
 
 
-def save(path: Path, arrays: Mapping[str, Any], **header: object) -> None:
-    buffer = io.BytesIO()
-    np.savez(buffer, allow_pickle=False, header=json.dumps({"format": FORMAT, **header}), **arrays)
+def save(
+    path: Path, arrays: Mapping[str, Any], *, compress: bool = False, **header: object
+) -> None:
+    buffer, write = io.BytesIO(), np.savez_compressed if compress else np.savez
+    write(buffer, allow_pickle=False, header=json.dumps({"format": FORMAT, **header}), **arrays)
     disk.write(path, buffer.getvalue())
 
 
@@ -92,8 +94,8 @@ def put_together(layout: Layout, arrays: Arrays, classes: Mapping[str, type]) ->
         case ["list" | "tuple" as kind, entries]:
             return (list if kind == "list" else tuple)(map(part, entries))
         case ["record", module, name, fields]:
-            known = vars(importlib.import_module(module)) if source.is_ours(module) else classes
-            found = known.get(name)
+            known = vars(importlib.import_module(module)) if source.is_ours(module) else {}
+            found = known.get(name, classes.get(name))
             if not (dataclasses.is_dataclass(found) or hasattr(found, "_fields")):
                 raise TypeError(
                     f"A job cannot store a {name}. Define that class outside the job's function, "

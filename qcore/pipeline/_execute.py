@@ -1,6 +1,7 @@
 """Execute one notebook with papermill, and make sure that it did its work."""
 
 import json
+import os
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
 from qcore._base import disk
+from qcore.pipeline._kept import AFRESH
 from qcore.pipeline._notebook import Notebook
 from qcore.pipeline._workers import step
 
@@ -23,6 +25,7 @@ def render(recipe_file: Path, executed: Path) -> None:
     """Run the notebook of a recipe. Its files go beside the recipe, and its copy to `executed`."""
     recipe = json.loads(recipe_file.read_text(encoding="utf-8"))
     notebook = Notebook(Path(recipe["notebook"]))
+    os.environ[AFRESH] = "1" if recipe.get("afresh") else ""
     executed.parent.mkdir(parents=True, exist_ok=True)
     # A folder of its own keeps a notebook with a wrong name from writing over another's files.
     with tempfile.TemporaryDirectory(dir=recipe_file.parent, prefix=".") as folder:

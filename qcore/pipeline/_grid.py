@@ -26,31 +26,40 @@ def plan(notebook: Notebook, parameters: Mapping[str, Any]) -> list[str]:
     """The keys of the jobs that Snakemake is to schedule, each with its file in place."""
     if not notebook.tagged("jobs"):
         return []
-    order = {"notebook": str(notebook.path), "code": _needed_code(notebook), "with": parameters}
-    with _jobs(order) as jobs:
+    with made(wanted := order(notebook, parameters)) as grid:
+        jobs = list(grid.values())
         # Those of the smoke scale are too small to repay a process each. The notebook runs them.
         places = range(len(jobs))[-1 if parameters["scale"] == "smoke" else 0 :]
         keys = {jobs[place].key: place for place in places}
     for key, place in keys.items():
-        disk.update(job_file(key), json.dumps(order | {"place": place}))
+        disk.update(job_file(key), json.dumps(wanted | {"place": place, "key": key}))
     return list(keys)
 
 
-def work(path: Path) -> None:
-    """Compute and store the result of a planned job."""
+def order(
+    notebook: Notebook, parameters: Mapping[str, Any], companions: bool = False
+) -> dict[str, Any]:
+    """All that it takes to make a notebook's jobs, and if wanted their `verify_` functions."""
+    code = _needed_code(notebook, companions)
+    return {"notebook": str(notebook.path), "code": code, "with": parameters}
+
+
+@contextlib.contextmanager
+def planned(path: Path) -> Iterator["Job"]:
+    """The job that waits in a file."""
     order = json.loads(path.read_text(encoding="utf-8"))
-    with _jobs(order) as jobs:
-        if (job := jobs[order["place"]]).key != path.stem:
+    with made(order) as jobs:
+        if (job := list(jobs.values())[order["place"]]).key != order["key"]:
             raise ValueError(
                 f"A job of {order['notebook']} is no longer the one that was planned. If code was "
                 "edited during the run, start it again. If not, the job is made from random "
                 "numbers without a seed."
             )
-        job.result()
+        yield job
 
 
 @contextlib.contextmanager
-def _jobs(order: Mapping[str, Any]) -> Iterator[list["Job"]]:
+def made(order: Mapping[str, Any]) -> Iterator[dict[Any, "Job"]]:
     """The jobs, while the reader's modules can be imported. Two papers may each have a model.py."""
     folder, before = Path(order["notebook"]).resolve().parent, sys.path[:]
     sys.path[:] = str(folder), *before, str(Path.cwd())
@@ -59,7 +68,7 @@ def _jobs(order: Mapping[str, Any]) -> Iterator[list["Job"]]:
     try:
         try:
             exec(compile(order["code"], f"<jobs of {order['notebook']}>", "exec"), namespace)
-            jobs = list(namespace["jobs"].values())
+            jobs = dict(namespace["jobs"].items())
         except Exception as error:
             raise ValueError(f"{order['notebook']}, in the cell tagged `jobs`: {error}") from error
         yield jobs
@@ -70,7 +79,7 @@ def _jobs(order: Mapping[str, Any]) -> Iterator[list["Job"]]:
                 del sys.modules[name]
 
 
-def _needed_code(notebook: Notebook) -> str:
+def _needed_code(notebook: Notebook, companions: bool) -> str:
     """The cells tagged `jobs`, and the earlier statements that make what these read."""
     last = max(at for at, cell in enumerate(notebook.cells) if "jobs" in cell.tags)
     pieces, chosen = list[str](), set[int]()
@@ -84,6 +93,8 @@ def _needed_code(notebook: Notebook) -> str:
     imported = set().union(*(makes[at] for at, code in enumerate(pieces) if _is_import(code)))
     while True:
         wanted = set().union(*(reads[at] for at in chosen))
+        if companions:
+            wanted |= {f"verify_{name}" for name in wanted}
         more = {
             at
             for at, code in enumerate(pieces)

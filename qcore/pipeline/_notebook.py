@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qcore._base import source
+from qcore.gallery._items import FIGURES, LONG
 from qcore.pipeline import _parameters
 
 # The method of `item` that a notebook calls decides its files. The first is for the eye.
@@ -63,6 +64,7 @@ class Notebook:
     Attributes:
         defaults: the values in its parameters cell.
         overrides: plain values that later cells give to those parameters.
+        is_long: whether it is built at the scale `long` too.
         fingerprint: of its code, and of the modules of qcore and of the reader that it imports.
     """
 
@@ -87,6 +89,8 @@ class Notebook:
                 raise ValueError("It must call one of item.figure, item.table and item.diagram")
             self.suffixes = SUFFIXES[kinds[0]]
             self.has_short_jobs = bool(self.tagged("short"))
+            self.is_long = any({"jobs", "long"} <= set(cell.tags) for cell in self.cells)
+            self.long_parameters = self.defaults | {"scale": "long"}
             self.fingerprint = source.fingerprint(self.code + self._own_modules())
         except (KeyError, SyntaxError, ValueError) as error:
             raise ValueError(f"{path}: {error}") from error
@@ -95,17 +99,18 @@ class Notebook:
         """The code of the cells that have a tag."""
         return "\n".join(cell.code for cell in self.cells if tag in cell.tags)
 
-    def edits(self) -> dict[str, tuple[Any, Any]]:
+    def edits(self, folder: Path = FIGURES) -> dict[str, tuple[Any, Any]]:
         """The parameters that differ from the published item's: as they were, and as they are."""
-        record = self.published()
+        record = self.published(folder)
         before = record.get("parameters", {}) | {key: record.get(key) for key in ("scale", "seed")}
-        now = json.loads(json.dumps(self.defaults | self.overrides, default=str))
+        defaults = self.long_parameters if folder == LONG else self.defaults
+        now = json.loads(json.dumps(defaults | self.overrides, default=str))
         shared = [name for name in now if name in before and record]
         return {name: (before[name], now[name]) for name in shared if before[name] != now[name]}
 
-    def published(self) -> dict[str, Any]:
-        """The item's JSON in `figures/`, or nothing if it has none."""
-        path = Path(f"figures/{self.name}.json")
+    def published(self, folder: Path = FIGURES) -> dict[str, Any]:
+        """The item's JSON in `folder`, or nothing if it has none."""
+        path = folder / f"{self.name}.json"
         try:
             return json.loads(path.read_text(encoding="utf-8-sig"))
         except FileNotFoundError:

@@ -71,6 +71,8 @@ def weigh(scale: str) -> None:
     """Put the seconds of a finished run into the table."""
     from qcore.pipeline import _archive
 
+    if scale == "long":
+        raise ValueError("Long jobs are not weighed: each kept result records its own seconds")
     table = json.loads(_SECONDS.read_text("utf-8")) if _SECONDS.exists() else {}
     table[scale] = {}
     for recipe in sorted(Path("results/work", scale).glob("*/*.recipe")):

@@ -3,12 +3,14 @@
 import io
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+
+from qcore.pipeline._kept import Kept
 
 FORMAT = 2
 _PACKAGES = ("qcore-papers", "matplotlib", "numba", "numpy", "scipy")
@@ -32,6 +34,7 @@ def as_json(
     parameters: Mapping[str, object],
     fingerprint: object,
     claims: Iterable[Mapping[str, object]],
+    kept: Sequence[Kept] = (),
 ) -> str:
     """An item's record. Arrays become lists, and whatever else JSON lacks becomes text."""
     own = dict(parameters)
@@ -45,6 +48,11 @@ def as_json(
         "fingerprint": fingerprint,
         "claims": list(claims),
     }
+    if kept:
+        record["kept"] = {
+            "results": {one.name: one.record["sha256"] for one in kept},
+            "of_other_code": sorted({one.name for one in kept if one.is_of_other_code}),
+        }
 
     def plain(value: object) -> object:
         return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)

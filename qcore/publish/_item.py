@@ -15,6 +15,7 @@ from qcore._base import checks, disk
 from qcore._base import text as _text
 from qcore.gallery._claims import RELATIONS, Claim, as_markdown
 from qcore.pipeline import _files, _parameters, _session
+from qcore.pipeline._kept import Kept
 from qcore.pipeline.store import Job
 from qcore.publish import _claims, _formats, _progress, _settings, style
 from qcore.publish._claims import Numbers, Reading
@@ -68,6 +69,7 @@ class Item:
         self._folder = Path(str(self._parameters.pop("out_dir") or default)).expanduser()
         self.reduced = self._parameters["scale"] == "smoke"
         self._caption = ""
+        self._kept: list[Kept] = []
         self._files: dict[str, str | bytes] = {}
         # Keyed, so that running a cell again replaces what it gave before.
         self._numbers: dict[tuple, dict[str, object]] = {}
@@ -75,7 +77,7 @@ class Item:
         self._departures: dict[str, list[str]] = {}  # by claim: the parameters that made it ours
 
     def run(self, jobs: Mapping[Key, Job]) -> dict[Key, Any]:
-        """Compute jobs, with a progress bar. Stored results are not computed again.
+        """Compute jobs, with a progress bar. Stored results, and at long scale kept ones, are read.
 
         Parameters
         ----------
@@ -93,7 +95,9 @@ class Item:
             If the parameters cell has been edited and run since the item was made.
         """
         self._check_parameters_are_current()
-        return _progress.results(jobs)
+        kept = _progress.kept(jobs) if self._parameters["scale"] == "long" else {}
+        self._kept += kept.values()
+        return _progress.results({**jobs, **kept})
 
     def record(self, numbers: Numbers, /, *, ci95: Literal[0] | None = 0, **keys: object) -> None:
         """Put numbers into the item's CSV, one row for each.
@@ -346,4 +350,4 @@ class Item:
     def _json(self) -> str:
         code = _session.fingerprint(self._namespace)
         head = {"paper": self._paper, "item": self._name, "caption": self._caption}
-        return _formats.as_json(head, self._parameters, code, self._claims.values())
+        return _formats.as_json(head, self._parameters, code, self._claims.values(), self._kept)

@@ -112,7 +112,7 @@ class Collection:
 
 
 @pytest.fixture(scope="module")
-def built(root, tmp_path_factory):
+def unbuilt(root, tmp_path_factory):
     made = Collection(tmp_path_factory.mktemp("built"))
     for folder in "qcore", "profiles":
         shutil.copytree(
@@ -122,8 +122,13 @@ def built(root, tmp_path_factory):
     (made / "qcore/toy.py").write_text(TOY)
     (made / "qcore/_toy_helper.py").write_text(HELPER)
     made.write_notebook("fig01_mean")
-    made.snakemake("all", "--cores", "2")
     return made
+
+
+@pytest.fixture(scope="module")
+def built(unbuilt):
+    unbuilt.snakemake("all", "--cores", "2")
+    return unbuilt
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """A job's settings in plain words, by which a kept result is named whatever becomes of the code."""
 
+import contextlib
 import dataclasses
 import dis
 import functools
@@ -27,8 +28,14 @@ def settings(call: functools.partial, *, defaults: bool) -> dict[str, Any]:
     signature = inspect.signature(call.func)
     bound = signature.bind_partial(*call.args, **call.keywords)
     bound.apply_defaults()
-    usual = {name: one.default for name, one in signature.parameters.items()}
-    return _fields(bound.arguments, usual, defaults)
+    usual = {
+        n: one.default for n, one in signature.parameters.items() if one.default is not one.empty
+    }
+    return {
+        name: _plain(value, defaults)
+        for name, value in bound.arguments.items()
+        if defaults or name not in usual or _plain(value, True) != _plain(usual[name], True)
+    }
 
 
 def agree(old: Any, new: Any) -> bool:
@@ -40,14 +47,18 @@ def agree(old: Any, new: Any) -> bool:
     return bool(old == new)
 
 
-def _fields(values: Mapping[str, Any], usual: Mapping[str, Any], defaults: bool) -> dict[str, Any]:
-    found = {}
-    for name, value in values.items():
-        default = usual.get(name, inspect.Parameter.empty)
-        has_default = default is not inspect.Parameter.empty and default is not dataclasses.MISSING
-        if defaults or not has_default or _plain(value, True) != _plain(default, True):
-            found[name] = _plain(value, defaults)
-    return found
+def _is_default(record: Any, field: dataclasses.Field) -> bool:
+    """Whether leaving a field out makes the same record, as when None stands for a list of ones."""
+    default = field.default_factory() if callable(field.default_factory) else field.default
+    if default is dataclasses.MISSING:
+        return False
+    own = _plain(getattr(record, field.name), True)
+    if own == _plain(default, True):
+        return True
+    with contextlib.suppress(TypeError, ValueError):  # the default may not suit the other fields
+        filled = getattr(dataclasses.replace(record, **{field.name: default}), field.name)
+        return bool(own == _plain(filled, True))
+    return False
 
 
 def _plain(value: Any, defaults: bool) -> Any:
@@ -73,12 +84,9 @@ def _plain(value: Any, defaults: bool) -> Any:
         return value.__name__
     if dataclasses.is_dataclass(value):
         fields = [field for field in dataclasses.fields(value) if field.init]
-        usual = {
-            one.name: one.default_factory() if callable(one.default_factory) else one.default
-            for one in fields
-        }
-        values = {field.name: getattr(value, field.name) for field in fields}
-        return {"class": type(value).__name__, **_fields(values, usual, defaults)}
+        names = [field.name for field in fields if defaults or not _is_default(value, field)]
+        values = {name: _plain(getattr(value, name), defaults) for name in names}
+        return {"class": type(value).__name__, **values}
     raise TypeError(
         f"a {type(value).__name__} cannot name a kept result. Pass numbers, text, arrays and "
         "functions, or lists, dicts and dataclasses of them"

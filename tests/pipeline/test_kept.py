@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from qcore import multiclass
-from qcore.pipeline import _verify
+from qcore.pipeline import _naming, _verify
 from qcore.pipeline._kept import Kept
 from qcore.pipeline._plan import Plan
 from qcore.pipeline.store import Job
@@ -39,6 +39,17 @@ def test_a_name_follows_the_settings_and_not_their_spelling_or_a_new_default():
     values += [multiclass.train, multiclass.train_ppo, multiclass.Recipe(), multiclass.PPORecipe()]
     values += [multiclass.reentrant(6, family=family) for family in (1, 2)]
     assert len({name(value) for value in values} | {name(1, rate=2)}) == len(values) + 1
+
+
+def test_a_default_that_the_class_fills_in_is_no_part_of_a_name():
+    def named(network):
+        return _naming.settings(Kept(Job(echo, network)).call, defaults=False)["value"]
+
+    network = multiclass.criss_cross()
+    assert list(network.holding_costs) == [1, 1, 1]
+    assert "holding_costs" not in named(network)
+    dearer = dataclasses.replace(network, holding_costs=[1, 2, 1])
+    assert named(dearer) == named(network) | {"holding_costs": [1, 2, 1]}
 
 
 def test_a_name_stays_the_same_from_release_to_release():

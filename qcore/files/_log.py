@@ -59,6 +59,15 @@ class Options(_schema.Section):
     service_column: _Text = ""
 
 
+class Reading(NamedTuple):
+    """A log's rows, in the file's order and the network's unit. A time that is not known is NaN."""
+
+    classes: np.ndarray
+    arrivals: np.ndarray  # from the earliest, which is 0
+    services: np.ndarray
+    understood: tuple[str, ...]  # sentences for the reader
+
+
 class _Column(NamedTuple):
     place: int
     unit: str | None
@@ -71,8 +80,8 @@ def read(
     wanted: dict[str, set[int]],
     fed: set[int | None],
     unit: str | None,
-) -> dict[str, dict[int, np.ndarray]]:
-    """For "arrival" and "service", the times of each class that is `wanted`, in the given unit.
+) -> Reading:
+    """The rows with an "arrival" or a "service" time that is `wanted` of their class.
 
     A class that is `fed` by another has no arrival time in the rows of the jobs that came that way.
     """
@@ -81,22 +90,23 @@ def read(
     if text.count("\n") > MAX_LINES:
         raise Fault(f"{path} has over {MAX_LINES:,} lines, which is the limit. Take a part of it.")
     cells: dict[str, list[Cell]] = {name: [] for name in wanted if wanted[name]}
-    owners: dict[str, list[int]] = {name: [] for name in cells}
-    found, missing = {}, []
+    owners: dict[int, int] = {}
+    missing = []
     try:
         delimiter, width, columns, rows = _header(path, text, options, ["class", *cells])
         for line, row, owner in _records(rows, width, columns["class"].place, classes):
             for name in (name for name in cells if owner in wanted[name]):
                 if (entry := row[columns[name].place]).casefold() not in _EMPTY:
                     cells[name].append((line, entry))
-                    owners[name].append(owner)
+                    owners[line] = owner
                 elif name == "service" or owner not in fed:
                     missing.append(line)
         mark = options.decimal or _times.decimal_mark(chain(*cells.values()), delimiter)
-        for name in cells:
+        found = {name: np.full(len(owners), np.nan) for name in ("arrival", "service")}
+        for name in (name for name in cells if cells[name]):
             values = _values(name, cells[name], mark, options.dates, columns[name].unit, unit)
-            whose = np.array(owners[name])
-            found[name] = {owner: values[whose == owner] for owner in wanted[name]}
+            places = np.searchsorted(list(owners), [line for line, _ in cells[name]])
+            found[name][places] = values - (values.min() if name == "arrival" else 0)
     except BadCell as error:
         raise Fault(f"{path}, line {error.args[0]}: {sentence(error.args[1])}") from None
     if missing:
@@ -104,7 +114,9 @@ def read(
         warnings.warn(
             f"{path}, line {missing[0]}: a missing time is left out ({count}).", stacklevel=4
         )
-    return found
+    understood = (f"{len(owners):,} rows of {path.name} were read.",)
+    whose = np.array(list(owners.values()), dtype=np.int64)
+    return Reading(whose, found["arrival"], found["service"], understood)
 
 
 def _rows(text: str, delimiter: str, strict: bool) -> Iterator[tuple[int, list[str]]]:

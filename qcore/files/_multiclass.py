@@ -156,8 +156,9 @@ def _take_from_log(document: Document, file: _File, classes: Names, fed: set[int
     with document.at("log"):
         path = document.path.parent / _decode.as_path(file.log.file.replace("\\", "/"))
         found = _log.read(path, file.log, classes, wanted, fed, file.time_unit)
-    for column, times in found.items():
-        for at, values in times.items():
+    for column, times in (("arrival", found.arrivals), ("service", found.services)):
+        for at in wanted[column]:
+            values = times[(found.classes == at) & ~np.isnan(times)]
             values = np.diff(np.sort(values)) if column == "arrival" else values
             if not values.any():
                 needs = "two different arrival times" if column == "arrival" else "a service time"

@@ -48,8 +48,10 @@ def read(path: Path, megabytes: int, code_page: str | None = None) -> str:
                 f"{encoding.upper()}, and code pages differ on its meaning. Save the file in UTF-8."
             ) from None
         text = content.decode(code_page, errors="replace")
+    del content  # a log may be large
     text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
-    text = re.sub("[\u00a0\u202f]", " ", re.sub("[\ufeff\u200b]", "", text))
+    for odd, plain in {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " "}.items():
+        text = text.replace(odd, plain)
     if found := re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]", text):
         line = text.count("\n", 0, found.start()) + 1
         raise ValueError(f"{path}, line {line}: {found[0]!r} is not text. Save the file in UTF-8.")

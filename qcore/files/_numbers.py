@@ -23,8 +23,13 @@ def read(text: str, mark: str) -> float | None:
     text = text.replace("−", "-")
     if len(text) > 100 or not _SPELLINGS[mark].fullmatch(text):
         return None
-    value = float(text.translate(_PLAIN[mark]))
+    value = float(plain(text, mark))
     return value if math.isfinite(value) else None
+
+
+def plain(text: str, mark: str) -> str:
+    """Numbers with this decimal mark, as Python writes them."""
+    return text.replace("−", "-").translate(_PLAIN[mark])
 
 
 def alone(text: str) -> float:

@@ -79,7 +79,8 @@ def test_bad_values_end_in_an_answer_or_a_clear_error(examples, tmp_path, name):
     assert refusals > 150
 
 
-@pytest.mark.filterwarnings("ignore:.*a missing time")
+@pytest.mark.filterwarnings("ignore:.*(a missing time|dwarf)")
+@pytest.mark.filterwarnings("error:.*rows of classes that the network does not have")
 @pytest.mark.parametrize("column", range(3))
 def test_bad_cells_end_in_an_answer_or_a_clear_error(examples, tmp_path, column):
     path = shutil.copytree(examples, tmp_path / "examples") / "scheduling_log.yaml"
@@ -90,7 +91,7 @@ def test_bad_cells_end_in_an_answer_or_a_clear_error(examples, tmp_path, column)
         path.with_suffix(".csv").write_text("\n".join(map(",".join, rows)))
         try:
             assert not np.isnan(run_multiclass(path))
-        except ValueError as error:
+        except (ValueError, UserWarning) as error:
             assert str(error).startswith(str(path.parent)), bad
             refusals += 1
     assert refusals > 15

@@ -1,0 +1,115 @@
+"""Signs that a log's times, though readable, do not mean what they seem to."""
+
+import numpy as np
+
+from qcore.files._log.column import Column, Notes
+
+# Programs write recent dates as counts: the unit, the least and greatest count, the longest span.
+_COUNTS = [
+    ("days", 3e4, 6e4, 2000),
+    ("seconds", 1e9, 4e9, 4e8),
+    ("milliseconds", 1e12, 4e12, 4e11),
+    ("microseconds", 1e15, 4e15, 4e14),
+    ("nanoseconds", 1e18, 4e18, 4e17),
+]
+_DWARFS = 50  # times the mean of the rest, which an exponential gap exceeds with chance e⁻⁵⁰
+_MANY_TIES = 0.25
+
+
+def counted_date(values: np.ndarray) -> str | None:
+    """The unit in which these numbers would be recent dates, from 1970 or a spreadsheet's 1900."""
+    if len(values) < 2:
+        return None
+    low, high = np.quantile(values, [0.01, 0.99], method="nearest")  # placeholders aside
+    dated = (unit for unit, a, b, span in _COUNTS if a < low and high < b and high - low < span)
+    return next(dated, None)
+
+
+def are_clock_digits(values: np.ndarray) -> bool:
+    """Whether numbers are like 90424, 9.04 or 250307090424, whose last two digits stay below 60."""
+    sample = np.unique(values[:: len(values) // 2000 + 1])
+    if len(sample) < 3 or sample[0] < 0 or sample[-1] > 1e15:
+        return False
+    for scaled in sample * 100, sample, sample / 100:
+        whole = scaled.round()
+        if np.abs(scaled - whole).max() > 1e-6 or (whole % 100).max() >= 60:
+            continue
+        varied = len(whole) >= 30 and len(np.unique(whole % 100)) >= 15 and np.ptp(whole) > 200
+        full = 1e10 < whole[0] < 1e12 and (whole // 100 % 100).max() < 60 and (whole % 100).any()
+        if varied or (full and (whole // 10_000 % 100).max() < 24):
+            return True
+    return False
+
+
+def check_not_gaps(cells: Column, arrivals: np.ndarray, work: float, notes: Notes) -> None:
+    """Tell gaps from times in a random order, which fill their window evenly and leave room for
+    the `work` of their services."""
+    if len(arrivals) < 5 or np.mean(falls := np.diff(arrivals) < 0) < 0.25:
+        return
+    doubt = (
+        "is less than the arrival before it, as many are, so the column may hold the gaps between "
+        "arrivals. Give the log `arrivals: gaps` or `arrivals: times`"
+    )
+    row = falls.argmax() + 1
+    if work > 2 * arrivals.max():
+        cells.fail(row, f"{{}} {doubt}")
+    if len(arrivals) >= 20 and np.median(arrivals) < 0.3 * arrivals.max():
+        notes.warn(cells.lines[row], f"{cells.texts[row]} {doubt}")
+
+
+def check_gaps(cells: Column, arrivals: np.ndarray, unit: str, notes: Notes) -> None:
+    """Warn of a gap that dwarfs the rest, and of stamps that are coarser than the gaps."""
+    order = np.argsort(arrivals, kind="stable")
+    gaps = np.diff(arrivals[order])
+    steps = np.sort(gaps[gaps > 0])
+    rest = steps[: -3 if len(steps) > 20 else -1]  # there may be a placeholder at either end
+    if len(rest) >= 2 and steps[-1] > max(_DWARFS * rest.mean(), rest.sum() / 4):
+        at = gaps.argmax()
+        # The side of the gap with fewer rows is the likelier mistake.
+        row, side = (
+            (order[at], "before the next")
+            if at < len(gaps) / 2
+            else (order[at + 1], "after the previous")
+        )
+        notes.warn(
+            cells.lines[row],
+            f"the arrival {cells.texts[row]} is {steps[-1]:,.6g} {unit} {side} one, a gap "
+            f"that dwarfs the rest (about {rest.mean():.3g}) and lowers the rates. Correct it if "
+            "it is a placeholder or a mistake, or take a part of the log without the break",
+        )
+    ties = gaps == 0
+    # Batches give ties too, but then the other gaps are many steps of the clock long.
+    if (
+        len(steps)
+        and ties.sum() >= 3
+        and ties.mean() > _MANY_TIES
+        and np.median(steps) < 2.5 * steps[0]
+    ):
+        notes.warn(
+            cells.lines[order[ties.argmax() + 1]],
+            f"{ties.mean():.0%} of the gaps between arrivals are 0, and the stamps move in steps "
+            f"of {steps[0]:,.6g} {unit}, so they are coarser than the gaps. Unless jobs do come in "
+            "batches, export finer stamps, or give the class an `arrival_rate`",
+        )
+
+
+def check_services(lines: np.ndarray, services: np.ndarray, unit: str, notes: Notes) -> None:
+    """Warn of one service time that outweighs all others together."""
+    row = services.argmax()
+    rest = services.sum() - services[row]
+    if len(services) >= 5 and services[row] > rest * max(1, 200 / len(services)) > 0:
+        notes.warn(
+            lines[row],
+            f"a service time of {services[row]:,.6g} {unit} dwarfs the rest: it is more than all "
+            "of them together. If it is a placeholder or a mistake, correct it or empty the cell",
+        )
+
+
+def check_spans(lines: np.ndarray, services: np.ndarray, notes: Notes) -> None:
+    """Warn of starts and ends that are coarser than the services."""
+    if (zero := services == 0).mean() > _MANY_TIES:
+        notes.warn(
+            lines[zero.argmax()],
+            f"{zero.mean():.0%} of the services end when they start, so the stamps are coarser "
+            "than the service times. Export finer stamps, or a column of durations",
+        )

@@ -2,7 +2,6 @@
 
 import codecs
 import os
-import re
 from pathlib import Path
 
 _MARKS = {  # UTF-32 first, since one of its marks starts like UTF-16's
@@ -17,6 +16,7 @@ _NOT_TEXT = {
     b"\x1f\x8b": "compressed",
     b"{\\rtf": "rich text",
 }
+_PRINTABLE = bytes([*b"\t\n", *range(0x20, 0x7F), *range(0xA0, 0x100)])
 
 
 def as_path(path: str | os.PathLike[str]) -> Path:
@@ -52,9 +52,11 @@ def read(path: Path, megabytes: int, code_page: str | None = None) -> str:
     text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
     for odd, plain in {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " "}.items():
         text = text.replace(odd, plain)
-    if found := re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]", text):
-        line = text.count("\n", 0, found.start()) + 1
-        raise ValueError(f"{path}, line {line}: {found[0]!r} is not text. Save the file in UTF-8.")
+    controls = text.encode("latin-1", "ignore").translate(None, _PRINTABLE).decode("latin-1")
+    for odd in controls[:1] + "\ufffe\uffff":
+        if (place := text.find(odd)) >= 0:
+            line = text.count("\n", 0, place) + 1
+            raise ValueError(f"{path}, line {line}: {odd!r} is not text. Save the file in UTF-8.")
     return text
 
 

@@ -68,6 +68,7 @@ UNITS = {
     3600: ["Service Hrs", "service [h]", "servicehours", "Duration (in decimal hours)"],
 }
 NAMED_UNITS = {"Hours": 3600, "Hrs": 3600, "ms": 1e-3, "Hours worked": 3600, "latencyMs": 1e-3}
+NAMED_UNITS |= {"Hour(s)": 3600, "waitms": 1e-3, "talkmins": 60, "Time(s)": 1}
 NAMED_UNITS |= {"secs_on_call": 1, "manhours": 3600, "Agent's time": 60, "items": 60, "CPUSecs": 1}
 
 
@@ -210,6 +211,15 @@ def test_ordinary_layouts_are_read(read, layout):
     assert_right(read(LAYOUTS[layout]))
 
 
+def test_starts_and_ends_beside_a_stamp_need_no_seconds(read):
+    text = "arrival,start,end\n2025-03-27 08:00,08:05,08:10\n2025-03-27 23:40,23:50,00:15"
+    assert read(text).services.tolist() == [5, 25]
+
+
+def test_a_remark_that_names_a_class_is_not_the_column_of_classes(read):
+    assert_right(read(table({"remark": changed(["fine"] * 80, line5="job")}, "class")))
+
+
 def test_starts_stand_in_for_arrivals_with_a_warning(read):
     text = table(spans("begin", "finish"), "arrival service")
     with pytest.warns(UserWarning, match="hides any waiting"):
@@ -298,6 +308,11 @@ REFUSED = {
     "may hold the gaps .* `arrivals: gaps`": table({"arrival": GAPS / 60, "service": 60}),
     "only rise, as times do": table({"gap": ARRIVALS}, "arrival"),
     "line 2: 250327090424 .* without their separators": table({"arrival": written("%y%m%d%H%M%S")}),
+    "line 2: 2503270904 .* without their": table(
+        {"arrival": written("%y%m%d%H%M", TIMES[:4] * 20)}
+    ),
+    "line 1: The column 'time' does not hold times": "date,time,service\n2025-03-27,90424,1",
+    "line 3: 424 has not as many digits": "date,time,service\n20250327,230424,1\n20250328,424,1",
     "line 2: 0904 .* without their separators": table({"arrival": written("%H%M")}),
     "line 9: '20251327' is not a time": table(
         {"arrival": changed(written("%Y%m%d%H%M%S"), line9="20251327090424")}

@@ -56,6 +56,8 @@ class Column:
         return len(self.texts)
 
     def __getitem__(self, rows: np.ndarray) -> Self:
+        if rows.dtype == bool and rows.all():
+            return self
         return type(self)(self.texts[rows], self.lines[rows], self.codes[rows], self.shapes)
 
     def then(self, other: Self) -> Self:
@@ -77,11 +79,12 @@ class Column:
         return np.array([bool(test(shape)) for shape in self.shapes], bool)[self.codes]
 
     def groups(self) -> Iterator[tuple[str, np.ndarray]]:
-        """Each shape, with its rows."""
+        """Each shape with its rows, in blocks that fit the processor's cache."""
         order, sizes = np.argsort(self.codes, kind="stable"), np.bincount(self.codes)
         ends = sizes.cumsum()
         for code in np.flatnonzero(sizes):
-            yield self.shapes[code], order[ends[code] - sizes[code] : ends[code]]
+            for at in range(ends[code] - sizes[code], ends[code], _BLOCK):
+                yield self.shapes[code], order[at : min(at + _BLOCK, ends[code])]
 
     def digits(self, rows: np.ndarray) -> np.ndarray:
         """The digit at each place (first axis) of cells that have one shape (second axis)."""

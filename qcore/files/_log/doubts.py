@@ -35,8 +35,10 @@ def are_clock_digits(values: np.ndarray) -> bool:
         if np.abs(scaled - whole).max() > 1e-6 or (whole % 100).max() >= 60:
             continue
         varied = len(whole) >= 30 and len(np.unique(whole % 100)) >= 15 and np.ptp(whole) > 200
-        full = 1e10 < whole[0] < 1e12 and (whole // 100 % 100).max() < 60 and (whole % 100).any()
-        if varied or (full and (whole // 10_000 % 100).max() < 24):
+        # With a short year in front, a few rows are enough to tell.
+        tops = (12, 31, 23, 59) if whole[0] < 1e10 else (31, 23, 59, 59)
+        pairs = whole[:, None] // [1e6, 1e4, 100, 1] % 100
+        if varied or (2e9 < whole[0] < 1e12 and pairs[:, -1].any() and (pairs <= tops).all()):
             return True
     return False
 
@@ -73,9 +75,9 @@ def check_gaps(cells: Column, arrivals: np.ndarray, unit: str, notes: Notes) -> 
         )
         notes.warn(
             cells.lines[row],
-            f"the arrival {cells.texts[row]} is {steps[-1]:,.6g} {unit} {side} one, a gap "
-            f"that dwarfs the rest (about {rest.mean():.3g}) and lowers the rates. Correct it if "
-            "it is a placeholder or a mistake, or take a part of the log without the break",
+            f"the arrival {cells.texts[row]} is {_round(steps[-1])} {unit} {side} one, a gap "
+            f"that dwarfs the rest (about {_round(rest.mean())}) and lowers the rates. Correct "
+            "it if it is a placeholder or a mistake, or take a part of the log without the break",
         )
     ties = gaps == 0
     # Batches give ties too, but then the other gaps are many steps of the clock long.
@@ -88,8 +90,8 @@ def check_gaps(cells: Column, arrivals: np.ndarray, unit: str, notes: Notes) -> 
         notes.warn(
             cells.lines[order[ties.argmax() + 1]],
             f"{ties.mean():.0%} of the gaps between arrivals are 0, and the stamps move in steps "
-            f"of {steps[0]:,.6g} {unit}, so they are coarser than the gaps. Unless jobs do come in "
-            "batches, export finer stamps, or give the class an `arrival_rate`",
+            f"of {_round(steps[0])} {unit}, so they are coarser than the gaps. Unless jobs do come "
+            "in batches, export finer stamps, or give the class an `arrival_rate`",
         )
 
 
@@ -100,8 +102,8 @@ def check_services(lines: np.ndarray, services: np.ndarray, unit: str, notes: No
     if len(services) >= 5 and services[row] > rest * max(1, 200 / len(services)) > 0:
         notes.warn(
             lines[row],
-            f"a service time of {services[row]:,.6g} {unit} dwarfs the rest: it is more than all "
-            "of them together. If it is a placeholder or a mistake, correct it or empty the cell",
+            f"a service time of {_round(services[row])} {unit} dwarfs the rest: it is more than "
+            "all of them together. If it is a placeholder or a mistake, correct it or empty the cell",
         )
 
 
@@ -113,3 +115,7 @@ def check_spans(lines: np.ndarray, services: np.ndarray, notes: Notes) -> None:
             f"{zero.mean():.0%} of the services end when they start, so the stamps are coarser "
             "than the service times. Export finer stamps, or a column of durations",
         )
+
+
+def _round(time: float) -> str:
+    return f"{time:,.0f}" if 100 <= time < 1e15 else f"{time:.3g}"

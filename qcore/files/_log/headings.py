@@ -11,26 +11,28 @@ _SPELLINGS = {
     "nanoseconds": "nano nanos nsec nsecs nanosec nanosecs",
     "microseconds": "micro micros usec usecs μsec μsecs microsec microsecs",
     "milliseconds": "milli millis msec msecs millisec millisecs mseconds millisekunden",
-    "seconds": "sek sekunden secondes segundos secondi",
+    "seconds": "sek sekunde sekunden seconde secondes segundos secondi",
     "minutes": "m mn minuten minutos minuti",
-    "hours": "std stunden heures horas",
+    "hours": "stunde stunden heure heures hora horas",
     "days": "tage jours dias días",
     "weeks": "wks wochen",
 }
 _UNITS = UNITS | {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 # These are units at a heading's end, but other words within it: "second visit", "min wait".
-_ALSO_WORDS = {"second", "min", "day", "week", "us", "std", "micro", "nano", *"dhms"}
+_ALSO_WORDS = {"second", "min", "day", "week", "us", "micro", "nano", *"dhms"}
 _NO_FIXED_LENGTH = re.compile(
     r"(tick|cycle|month|mo|mth|year|yr|quarter|fortnight|shift|slot|frame|sample|step|period"
     r"|tenth|hundredth|thousandth|unit|(work|business)day|(centi|deci|pico|kilo)sec(ond)?)s?"
-    r"|jiffies|[cdkp]s"
+    r"|jiffies|std|[cdkp]s"
 )
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 _LAYOUT = re.compile(r"(?<![a-z])(?:(\[?hh?\]?:mm)(?::ss)?|mm?:ss|min:sec)(?![a-z])", re.I)
+_PLURAL = re.compile(r"(?i)(second|sec|minute|min|hour|hr|day|week)\(s\)")
 _GLUED = re.compile(
     r"(.*?(?:time|stamp|duration|dur|service|arrival|start|end|gap|latency|elapsed|work)s??)"
     rf"(?:in)?({'|'.join(word for word in _UNITS if len(word) > 1)})"
-    r"|(.+?)(?:in)?((?:milli|micro|nano)?seconds|minutes|hours|hrs|secs|millis)"
+    r"|(.+?)(?:in)?((?:milli|micro|nano)?seconds|minutes|hours|hrs|secs?|millis"
+    r"|(?<!ad)mins|(?<=[bcdfgknptvwxy])ms)"
 )
 _FILLERS = {"in", "utc", "gmt", "local", "unix", "epoch", "posix"}
 
@@ -93,7 +95,7 @@ class Heading(NamedTuple):
 def parse(place: int, text: str) -> Heading:
     """The parts of a heading such as "Service time [h]", "durationMs" or "Minutes spent"."""
     layout = _LAYOUT.search(text[:LONGEST])
-    rest = _LAYOUT.sub("", text[:LONGEST])
+    rest = _PLURAL.sub(r"\1s", _LAYOUT.sub("", text[:LONGEST]))
     inside, outside = _words(" ".join(_BRACKETS.findall(rest))), _words(_BRACKETS.sub(" ", rest))
     sure = [word for word in outside if word not in _ALSO_WORDS or word == outside[-1]]
     units = [word for word in sure + inside if word in _UNITS]
@@ -161,7 +163,7 @@ def _words(text: str) -> list[str]:
     text = re.sub(
         r"(?<![^\W_])(milli|micro|nano|[mnuμ])[ _-](s|secs?|seconds?)(?![^\W_])", r"\1\2", text
     )
-    words = []
+    words: list[str] = []
     for word in re.findall(r"[^\W\d_]+|\d+", text):
         glued = word not in _UNITS and _GLUED.fullmatch(word)
         words += filter(None, glued.groups()) if glued else [word]

@@ -16,6 +16,7 @@ from qcore.files._names import Names
 from qcore.files._yaml import Fault
 
 _TITLE_LINES = 100
+_KINDS = re.compile("class|type|kind|categor|queue|group|name|task|method|skill|priority|service")
 _SAMPLE = 100_000  # characters
 _CLOCK = re.compile(r"\d\d?:\d\d[\d:.,]*( ?[a-z. ]{1,9})?([+-][\d:]+)?|\d\d? ?[ap]\.?m\.?", re.I)
 _COMPACT_CLOCK = re.compile(r"\d\d[0-5]\d([0-5]\d)?|\d\d?\.[0-5]\d\.[0-5]\d")
@@ -62,8 +63,16 @@ def find(path: Path, text: str, options: Options, classes: Names, needs: list[st
     free = [one for one in best.headings if one not in chosen.values()]
     dates = best.found["date"] if options.date_column else []
     sources = {role: _source(one, free, samples, dates) for role, one in chosen.items()}
+    if (arrival := sources.get("arrival")) and stamps.is_stamp(samples[arrival.time.place]):
+        for role in sources.keys() & {"start", "end"}:  # then 08:05 is a time of day
+            sources[role] = Source(sources[role].time._replace(layout="h:mm"), sources[role].date)
+    elif arrival and not (options.arrival_column or arrival.date) and best.found["time"]:
+        time = best.found["time"][0]
+        if arrival.time in best.found["date"] and time in free and not time.unit:
+            fix = f"Write it as 14:05:00, or give the log `arrival_column: {arrival.time.text}`"
+            raise BadCell(line, f"The column {time} does not hold times of day. {fix}")
     owner = _single(best.found, "class", line) or _by_content(free, below, classes)
-    titles = {row[0] for _, row in best.rows[: best.at]}
+    titles = {row[0] for _, row in best.rows[: best.at] if row[0]}
     return Layout(best.delimiter, line, header, titles, owner, sources)
 
 
@@ -150,7 +159,7 @@ def _choose(
     """The column of each time that is needed."""
     roles = {}
     if "service" in needs:
-        ends = not options.service_column and (options.start_column or options.end_column)
+        ends = not options.service_column and bool(options.start_column or options.end_column)
         if found["start"] and found["end"] and not options.service_column:
             # A column called "service" may hold the service's name.
             ends = ends or not any(samples[one.place] for one in found["service"])
@@ -206,4 +215,7 @@ def _by_content(free: list[Heading], below: list[list[str]], classes: Names) -> 
             n for cell, n in cells.items() if cell in classes and not numbers.is_number(cell)
         )
 
-    return max(filter(mentions, free), key=mentions, default=None)
+    best = max(free, key=mentions, default=None)
+    # A remark may name a class now and then, too.
+    least = 1 if best and _KINDS.search(best.stem) else max(1, len(below) / 2)
+    return best if best and mentions(best) >= least else None

@@ -39,7 +39,12 @@ def read(column: Column, mark: str) -> np.ndarray:
     wanted = f"a number with a decimal {_numbers.MARKS[mark]}"
     message = f"'{{}}' is not {wanted}. Correct it, or empty the cell"
     column.refuse(column.where(lambda shape: _numbers.read(shape, mark) is None), message)
-    values = np.array(_numbers.plain("\0".join(column.texts), mark).split("\0"), float)
+    values = np.empty(len(column))
+    for shape, rows in column.groups():
+        texts = column.texts[rows]
+        if _numbers.plain(shape, mark) != shape:
+            texts = np.array(_numbers.plain("\0".join(texts), mark).split("\0"), object)
+        values[rows] = texts.astype(float)
     column.refuse(np.abs(values) > _LARGEST, message)
     return values
 

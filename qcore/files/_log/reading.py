@@ -78,7 +78,9 @@ def _records(
         )
     else:
         notes.understood.append(f"No column names a class, so all are {classes.listed[only]!r}.")
-    return plan, rows.read(text, plan, classes, only, notes)
+    content = text.encode()
+    del text  # which may take four bytes for each character
+    return plan, rows.read(content, plan, classes, only, notes)
 
 
 def _times(
@@ -96,7 +98,7 @@ def _times(
     for role, source in sources.items():
         empty = records.columns[source.time.place].where(rows.is_empty)
         filled["arrival" if role == "arrival" else "service"] &= ~empty
-    from_outside = ~np.isin(owners, list(fed - {None}))
+    from_outside = ~np.isin(owners, [one for one in fed if one is not None])
     gaps = "arrival" in sources and arrivals.are_gaps(sources["arrival"], options)
     if gaps:  # the first job has none before it
         firsts = np.unique(owners * (options.arrivals == "gaps_by_class"), return_index=True)[1]
@@ -135,6 +137,9 @@ def _joined(records: rows.Records, source: Source, used: np.ndarray) -> Column:
         return times
     days = records.columns[source.date.place][used]
     times.refuse(days.where(rows.is_empty), f"{{}} has no date in {source.date}. Fill it in")
+    if len(times) and times.usual.isdigit():
+        uneven = times.where(lambda shape: len(shape) != len(times.usual))
+        times.refuse(uneven, "{} has not as many digits as the other times. Write 14:05:00")
     bare = {text: stamps.date_of(text) for text in set(days.texts)}
     texts = [f"{bare[day]} {time}" for day, time in zip(days.texts, times.texts, strict=True)]
     return Column.of(texts, times.lines)

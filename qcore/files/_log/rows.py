@@ -6,8 +6,7 @@ import io
 import re
 from array import array
 from collections import Counter
-from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import islice
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -19,7 +18,7 @@ from qcore.files._log.layout import Layout
 from qcore.files._names import Names
 
 OTHER = -1  # the class of a row that the network does not model
-_BLOCK = 1_000_000  # characters
+_DIGIT = re.compile(r"\d")
 _SHOWN = 5
 _EMPTY = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", r"\n"}
 _ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")  # of a spreadsheet
@@ -38,46 +37,35 @@ def is_empty(text: str) -> bool:
     return text.casefold() in _EMPTY
 
 
-def read(text: str, layout: Layout, classes: Names, only: int, notes: Notes) -> Records:
+def read(content: bytes, layout: Layout, classes: Names, only: int, notes: Notes) -> Records:
     """Each record's class, which is `only` if no column gives it, and its cells of times."""
     timed = sorted({one.place for source in layout.sources.values() for one in source if one})
     named = [layout.owner.place] if layout.owner else []
-    lines, cells, long = _cells(text, layout, sorted({0, *named, *timed}))
+    lines, cells, long = _cells(content, layout, sorted({0, *named, *timed}))
     columns = {place: Column.of(cells[place], lines) for place in timed}
-    has_time = np.any([one.where(re.compile("[01]").search) for one in columns.values()], axis=0)
-    filled = ~np.all([one.where(is_empty) for one in columns.values()], axis=0)
+    has_time = np.any([one.where(_DIGIT.search) for one in columns.values()], axis=0)
+    keep = ~np.all([one.where(is_empty) for one in columns.values()], axis=0)
 
     if layout.owner:
         names = cells[layout.owner.place]
         numbers = {name: classes.find(name) if name in classes else OTHER for name in set(names)}
         owners = np.fromiter(map(numbers.__getitem__, names), np.int64, len(names))
-        keep = (owners != OTHER) | filled
-        suspects = np.flatnonzero(filled & (owners == OTHER))
+        keep |= owners != OTHER
+        suspects = np.flatnonzero(keep & (owners == OTHER))
     else:
-        names, owners, keep = cells[0], np.full(len(lines), only), filled.copy()
-        suspects = np.flatnonzero(filled)
+        names, owners = cells[0], np.full(len(lines), only)
+        suspects = np.flatnonzero(keep)
 
-    marked = {
-        text
-        for text in {*names[suspects], *cells[0][suspects]}
-        if text in layout.titles or _NO_RECORD.match(text)
-    } - {""}
-    for row in suspects if marked else ():
-        name, first = names[row], cells[0][row]
-        if name in marked or first in marked:
-            label = name if name in marked else first
-            is_id = label == first and 0 not in named + timed
-            keep[row] = has_time[row] and _is_record(label, is_id, classes, bool(named))
-    repeats = [
-        row
-        for row in np.flatnonzero(keep & _like_header(cells, layout, named + timed))
-        if _repeats_header(
-            {place: cells[place][row] for place in named + timed}, layout, lines[row]
-        )
-    ]
-    keep[repeats] = False
-    if repeats:
-        notes.understood.append(f"The header is repeated on {len(repeats):,} of the lines.")
+    for place in dict.fromkeys([*named, 0]):
+        labels, is_id = cells[place][suspects], place not in named + timed
+        marked = np.fromiter(map(_NO_RECORD.match, labels), bool, len(labels))
+        jobs = [_is_record(label, is_id, classes, bool(named)) for label in labels[marked]]
+        keep[suspects[marked]] &= has_time[suspects[marked]] & np.array(jobs, bool)
+    if layout.titles and timed[0] == 0:  # elsewhere, a repeated title leaves the times empty
+        keep[suspects] &= np.array([text not in layout.titles for text in cells[0][suspects]], bool)
+    numbered = any(_DIGIT.search(layout.header[place]) for place in timed)
+    worded = np.flatnonzero(keep & (numbered | ~has_time | (owners == OTHER)))
+    keep[_repeats(cells, worded, named + timed, layout, lines, notes)] = False
 
     for line in lines[keep & np.isin(lines, list(long))][:1]:
         fix = "Put quotes around a cell that holds the delimiter, such as a decimal comma"
@@ -89,12 +77,13 @@ def read(text: str, layout: Layout, classes: Names, only: int, notes: Notes) -> 
 
 
 def _cells(
-    text: str, layout: Layout, places: list[int]
+    content: bytes, layout: Layout, places: list[int]
 ) -> tuple[np.ndarray, dict[int, np.ndarray], dict[int, int]]:
     """Each row's first line, the cells at these places, and the sizes of rows that are too long."""
-    below = islice(chain.from_iterable(_blocks(text)), layout.line, None)
+    below = islice(io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="\n"), layout.line, None)
     reader = csv.reader(below, delimiter=layout.delimiter, skipinitialspace=True, strict=True)
-    width, pick, top = len(layout.header), itemgetter(*places, 0), layout.line + 1
+    width, top = len(layout.header), layout.line + 1
+    pick = itemgetter(*places) if len(places) > 1 else itemgetter(slice(1))
     picked: list[str] = []
     ends, long = array("q", [0]), {}
     try:
@@ -103,25 +92,16 @@ def _cells(
                 if "".join(row[width:]).strip():
                     long[top + ends[-1]] = len(row)
                 row += [""] * (width - len(row))
-            picked += pick(row)  # with one cell to spare, so that it is a tuple for one place too
+            picked += pick(row)
             ends.append(reader.line_num)
     except csv.Error as error:
         message = f"This is not CSV ({error}). Close each quote just before a delimiter"
         raise BadCell(top + ends[-1], message) from None
     cells = {
-        place: np.fromiter(map(str.strip, picked[at :: len(places) + 1]), object, len(ends) - 1)
+        place: np.fromiter(map(str.strip, picked[at :: len(places)]), object, len(ends) - 1)
         for at, place in enumerate(places)
     }
     return top + np.array(ends)[:-1], cells, long
-
-
-def _blocks(text: str) -> Iterator[io.StringIO]:
-    """Whole lines, a block at a time, since a StringIO takes four bytes for each character."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + _BLOCK) + 1 or len(text)
-        yield io.StringIO(text[start:end])
-        start = end
 
 
 def _is_record(label: str, is_id: bool, classes: Names, has_classes: bool) -> bool:
@@ -135,27 +115,29 @@ def _is_record(label: str, is_id: bool, classes: Names, has_classes: bool) -> bo
     return has_classes and label[1] != " " and label.lstrip("#") not in classes
 
 
-def _like_header(cells: dict[int, np.ndarray], layout: Layout, places: list[int]) -> np.ndarray:
-    """Whether each row has a heading in one of the columns that are read."""
-    known = {
-        spelling
-        for heading in (layout.header[place] for place in places)
-        for spelling in (heading, heading.lower(), heading.upper(), heading.title())
-    }
-    return np.any([np.fromiter(map(known.__contains__, cells[at]), bool) for at in places], axis=0)
-
-
-def _repeats_header(row: dict[int, str], layout: Layout, line: int) -> bool:
-    if all(cell.casefold() == layout.header[place].casefold() for place, cell in row.items()):
-        return True
-    times = [row[source.time.place] for source in layout.sources.values()]
-    if any(is_empty(cell) or re.search(r"\d", cell) for cell in times):
-        return False  # a class may be called "service"
-    raise BadCell(
-        line,
-        f"This header differs from the one on line {layout.line}. "
-        "Give all parts of the log the same columns and units",
-    )
+def _repeats(
+    cells: dict[int, np.ndarray],
+    rows: np.ndarray,
+    places: list[int],
+    layout: Layout,
+    lines: np.ndarray,
+    notes: Notes,
+) -> np.ndarray:
+    """Those of the rows that repeat the header, as in files that were joined."""
+    header = np.array([[layout.header[place].casefold()] for place in places], object)
+    texts = np.array([list(map(str.casefold, cells[place][rows])) for place in places], object)
+    same = (texts == header).all(axis=0)
+    for at in np.flatnonzero(~same & (texts[:, None] == header).any(axis=(0, 1))):
+        times = [cells[source.time.place][rows[at]] for source in layout.sources.values()]
+        if not any(is_empty(cell) or _DIGIT.search(cell) for cell in times):
+            raise BadCell(
+                lines[rows[at]],
+                f"This header differs from the one on line {layout.line}. "
+                "Give all parts of the log the same columns and units",
+            )
+    if same.any():
+        notes.understood.append(f"The header is repeated on {same.sum():,} of the lines.")
+    return rows[same]
 
 
 def _leave_out(

@@ -77,18 +77,16 @@ def are_compact(column: Column) -> bool:
     if not _COMPACT.fullmatch(column.usual):
         return False
     sample = column.texts[:: len(column) // 200 + 1]
+    fits = [_is_compact(text) for text in sample if text.strip("09")]
+    return sum(fits) > 0.9 * len(fits)
+
+
+def _is_compact(text: str) -> bool:
     # Unix seconds have ten digits too, and begin with 1 until 2033.
-    first = "2" if len(column.usual) == 10 else ""
-    fits = [
-        bool(found := _match(text))
-        and text.startswith(first)
-        and any(dates.parse(found["date"], order) for order in DATE_ORDERS)
-        and int(found["hour"] or 0) < 25
-        and max(int(found["minute"] or 0), int(found["second"] or 0)) < 61
-        for text in sample
-        if text.strip("09")
-    ]
-    return bool(fits) and np.mean(fits) > 0.9
+    if not (found := _match(text)) or (len(text) == 10 and text[0] != "2"):
+        return False
+    hour, minute, second = (int(found[part] or 0) for part in ("hour", "minute", "second"))
+    return hour <= 24 and max(minute, second) <= 60 and is_date(found["date"])
 
 
 def read(column: Column, order: str | None) -> tuple[np.ndarray, np.ndarray, str]:

@@ -36,15 +36,15 @@ class Reader:
 
     def lengths(self, cells: Column, heading: Heading, role: str) -> tuple[np.ndarray, str]:
         """Service times or gaps, and words for their unit."""
-        first = cells.texts[0]
-        if numbers.is_number(first) and not durations.is_duration(cells.usual):
+        if any(durations.is_duration(text.lstrip("-")) for text in (cells.texts[0], cells.usual)):
+            values = durations.read(cells, heading.layout, self.options.decimal)
+            own: str | None = "seconds"
+            told = "as durations"
+        elif numbers.is_number(cells.texts[0]) or numbers.is_number(cells.usual):
             values, own = numbers.read(cells, self.mark), self._unit(cells, heading, role)
             told = self._words(own)
-        elif re.search(r"\d", first):
-            values = durations.read(cells, heading.layout, self.options.decimal)
-            own, told = "seconds", "as durations"
         else:
-            cells.fail(0, "'{}' is not a number or a duration. Correct it, or empty the cell")
+            cells.fail(0, "'{}' is not a duration. Write a number, or h:mm:ss")
         name = "service time" if role == "service" else "gap"
         cells.refuse(values < 0, f"The {name} {{}} is negative. Correct it, or empty the cell")
         return self.convert(values, own, cells, role), told
@@ -96,6 +96,12 @@ class Reader:
 
     def _counts(self, cells: Column, heading: Heading, role: str) -> Instants:
         values, own = numbers.read(cells, self.mark), self._unit(cells, heading, role)
+        if not own and doubts.are_clock_digits(values):
+            cells.fail(
+                0,
+                "{} and the numbers below it look like times or dates without their separators. "
+                f"Write 2025-03-31 14:05:00, or give the log `{role}_unit: …` if they are counts",
+            )
         whole, part = numbers.split(cells, values, self.mark)
         if counted := doubts.counted_date(values[values > 0]):
             part[values <= 0] = np.nan
@@ -106,12 +112,6 @@ class Reader:
                 (values > 0).argmax(),
                 f"{{}} may be in {self.unit or 'seconds'}, or a date counted in {counted}. Put the "
                 f"unit in the heading, such as `{heading.text} ({counted})`",
-            )
-        elif not own and doubts.are_clock_digits(values):
-            cells.fail(
-                0,
-                "{} and the numbers below it look like times or dates without their separators. "
-                f"Write 2025-03-31 14:05:00, or give the log `{role}_unit: …` if they are counts",
             )
         return Instants(whole, part, own, "numbers")
 

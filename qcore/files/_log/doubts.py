@@ -103,7 +103,7 @@ def check_services(lines: np.ndarray, services: np.ndarray, unit: str, notes: No
         notes.warn(
             lines[row],
             f"a service time of {_round(services[row])} {unit} dwarfs the rest: it is more than "
-            "all of them together. If it is a placeholder or a mistake, correct it or empty the cell",
+            "all of them together. If it is a placeholder or a mistake, correct or delete it",
         )
 
 

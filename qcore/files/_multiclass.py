@@ -1,39 +1,18 @@
 """The file of a multi-class network."""
 
 import os
-from dataclasses import dataclass
 from typing import Annotated, Any
 
-import numpy as np
 import pydantic
 
 from qcore import multiclass
 from qcore._base import checks, limits
 from qcore.distributions import Distribution, Exponential
-from qcore.files import _decode, _log, _numbers, _schema
+from qcore.files import _decode, _fit, _log, _numbers, _routes, _schema, _servers
+from qcore.files._named import NamedMulticlass
 from qcore.files._names import Names
 from qcore.files._schema import Amount, Entries, Name, Unit
 from qcore.files._yaml import Document, keyword
-
-
-@dataclass(frozen=True)
-class NamedMulticlass:
-    """A multi-class network, with the names that its file gave.
-
-    Parameters
-    ----------
-    network : qcore.multiclass.Network
-        The classes, servers and costs.
-    classes, servers : tuple of str
-        Their names, in the order of their numbers.
-    time_unit : str
-        The unit of rates and times, such as "seconds".
-    """
-
-    network: multiclass.Network
-    classes: tuple[str, ...]
-    servers: tuple[str, ...]
-    time_unit: str
 
 
 def _law_or_log(given: object) -> Distribution | str:
@@ -44,30 +23,47 @@ def _buffer(text: str) -> int:
     return checks.integer("This", _numbers.alone(text), at_most=limits.MULTICLASS_JOBS)
 
 
+def _patience(given: object) -> Distribution:
+    if isinstance(given, str) and keyword(given) == "log":
+        raise ValueError("A log holds no patience. Give a law, such as {law: exponential, mean: 4}")
+    return _schema.duration(given)
+
+
 _Times = Annotated[Any, pydantic.PlainValidator(_law_or_log)]
 
 
 class _Class(_schema.Section):
     name: Name
-    server: Name
+    server: _servers.Reference
     service_time: _Times
     arrival_rate: Amount | None = None
     gaps: _Times = None
-    next: Name = ""
+    next: _routes.Next = ""
     holding_cost: Amount = 1.0
     buffer: Annotated[int | None, _schema.scalar(_buffer)] = None
     overflow_cost: Amount = 0.0
+    patience: Annotated[Any, pydantic.PlainValidator(_patience)] = None
+    abandonment_cost: Amount = 0.0
+
+    _misplaced = staticmethod(_servers.misplaced)
+
+
+class _Log(_log.Options):
+    allow_overload: bool = False
 
 
 class _File(_schema.File):
     time_unit: Unit | None = None
     log: Annotated[
-        _log.Options | None,
+        _Log | None,
         pydantic.BeforeValidator(
             lambda given: {"file": given} if isinstance(given, str) else given
         ),
     ] = None
+    servers: _servers.Listing = []
     classes: Entries[_Class]
+
+    _misplaced = staticmethod(_servers.misplaced)
 
 
 def load_multiclass(path: str | os.PathLike[str]) -> NamedMulticlass:
@@ -82,67 +78,73 @@ def load_multiclass(path: str | os.PathLike[str]) -> NamedMulticlass:
     Returns
     -------
     NamedMulticlass
-        The network, and the names of its classes and servers.
+        The network, the names of its classes and servers, and its log.
 
     Raises
     ------
     ValueError
-        If the file or the log has a mistake, or a server has a load of 1 or more from jobs that no
-        buffer can turn away. The message gives the line.
+        If the file or the log has a mistake, or a server has a load of 1 or more from jobs that can
+        neither be turned away nor abandon. The message gives the line.
+
+    Warns
+    -----
+    UserWarning
+        If a name may not be what was meant, or the log has few rows of a class.
     """
     document, file = _schema.load(path, "multiclass", _File)
-    if len(file.classes) > limits.MULTICLASS_CLASSES:
+    classes = _classes(document, file.classes)
+    servers, pools = _servers.resolve(document, file.servers, [one.server for one in file.classes])
+    routes = _routes.resolve(document, [one.next for one in file.classes], classes)
+    log, understood = _take_from_log(document, file, classes, {j for to in routes for j in to})
+    with document.at("classes"):
+        network = multiclass.Network(
+            arrivals=[one.gaps for one in file.classes],
+            services=[one.service_time for one in file.classes],
+            servers=[servers.find(one.server) for one in file.classes],
+            next_class=routes,
+            holding_costs=[one.holding_cost for one in file.classes],
+            buffers=[one.buffer for one in file.classes],
+            overflow_costs=[one.overflow_cost for one in file.classes],
+            pool_sizes=[pool.count for pool in pools],
+            preemptive=[pool.preemptive for pool in pools],
+            patience=[one.patience for one in file.classes],
+            abandonment_costs=[one.abandonment_cost for one in file.classes],
+        )
+    names, unit = tuple(classes.listed), file.time_unit or "seconds"
+    named = NamedMulticlass(network, names, tuple(servers.listed), unit, log, understood)
+    if log is not None and (few := _fit.scarce(network, log, names)):
+        document.warn(("log",), f"The log has {few}")
+    _check_loads(document, named, allowed=bool(file.log and file.log.allow_overload))
+    return named
+
+
+def _classes(document: Document, given: list[_Class]) -> Names:
+    """The classes' names. Each rate becomes a law of gaps."""
+    if len(given) > limits.MULTICLASS_CLASSES:
         document.fail(("classes",), f"The limit is {limits.MULTICLASS_CLASSES:,} classes")
-    classes, servers = Names("class"), Names("server")
-    for at, one in enumerate(file.classes):
-        with document.at("classes", at):
+    classes = Names("class")
+    for at, one in enumerate(given):
+        shared = one.name in classes and given[classes.find(one.name)].server != one.server
+        with document.at("classes", at, fix=_servers.SHARING if shared else ""):
             classes.define(one.name)
-            servers.add(one.server)
             if one.gaps and one.arrival_rate is not None:
                 raise ValueError("Give a Poisson `arrival_rate` or `gaps`, but not both")
             if one.arrival_rate:
                 one.gaps = Exponential(
                     1 / checks.number("arrival_rate", one.arrival_rate, at_least=1e-30)
                 )
-    if not any(one.gaps for one in file.classes):
+        if one.abandonment_cost and one.patience is None:
+            message = "No job of this class abandons. Give it a `patience`, or remove this cost"
+            document.fail(("classes", at, "abandonment_cost"), message)
+    if not any(one.gaps for one in given):
         document.fail(("classes",), "No class has arrivals. Give one an `arrival_rate` or `gaps`")
-    following = _following(document, file.classes, classes)
-    _take_from_log(document, file, classes, set(following))
-    with document.at("classes"):
-        network = multiclass.Network(
-            arrivals=[one.gaps for one in file.classes],
-            services=[one.service_time for one in file.classes],
-            servers=[servers.find(one.server) for one in file.classes],
-            next_class=following,
-            holding_costs=[one.holding_cost for one in file.classes],
-            buffers=[one.buffer for one in file.classes],
-            overflow_costs=[one.overflow_cost for one in file.classes],
-        )
-    _check_loads(document, network, servers)
-    unit = file.time_unit or "seconds"
-    return NamedMulticlass(network, tuple(classes.listed), tuple(servers.listed), unit)
+    return classes
 
 
-def _following(document: Document, given: list[_Class], classes: Names) -> list[int | None]:
-    """Each class's next one. Every job must leave in the end."""
-    following = []
-    for at, one in enumerate(given):
-        with document.at("classes", at, "next", fix="Leave `next` out if its jobs leave"):
-            following.append(classes.find(one.next) if one.next else None)
-    for first in range(len(given)):
-        route: dict[int, str] = {}
-        now: int | None = first
-        while now is not None and now not in route:
-            route[now], now = given[now].name, following[now]
-        if now == first:
-            circle = " → ".join([*route.values(), route[first]])
-            message = f"Jobs circle {circle} for ever. Give each visit a class of its own"
-            document.fail(("classes", first, "next"), message)
-    return following
-
-
-def _take_from_log(document: Document, file: _File, classes: Names, fed: set[int | None]) -> None:
-    """Put a trace in the place of each `log`."""
+def _take_from_log(
+    document: Document, file: _File, classes: Names, fed: set[int | None]
+) -> tuple[multiclass.Log | None, tuple[str, ...]]:
+    """Put a trace in the place of each `log`. Return the rows, and sentences on their reading."""
     keys = {"arrival": "gaps", "service": "service_time"}
     wanted = {
         column: {at for at, one in enumerate(file.classes) if getattr(one, key) == "log"}
@@ -152,35 +154,37 @@ def _take_from_log(document: Document, file: _File, classes: Names, fed: set[int
         unused = "No class uses the log. Write `gaps: log` or `service_time: log`, or remove it"
         document.fail(("log",), unused if file.log else "Name the CSV file: `log: times.csv`")
     if not file.log:
-        return
+        return None, ()
     with document.at("log"):
         path = document.path.parent / _decode.as_path(file.log.file.replace("\\", "/"))
         found = _log.read(path, file.log, classes, wanted, fed, file.time_unit)
-    for column, times in (("arrival", found.arrivals), ("service", found.services)):
-        for at in wanted[column]:
-            values = times[(found.classes == at) & ~np.isnan(times)]
-            values = np.diff(np.sort(values)) if column == "arrival" else values
-            if not values.any():
-                needs = "two different arrival times" if column == "arrival" else "a service time"
-                message = f"{path} lacks {needs} of {classes.listed[at]!r}. Add rows, or give a law"
-                document.fail(("classes", at, keys[column]), message)
-            if file.log.order == "resampled":  # so that the order of the rows cannot matter
-                values = np.sort(values)
-            setattr(file.classes[at], keys[column], multiclass.Trace(values, file.log.order))
+        if not len(found.classes):
+            raise ValueError(f"{path} has no rows with times of these classes. Add some")
+        log = multiclass.Log(found.classes, found.arrivals, found.services)
+    for column, fit in ("arrival", _fit.gaps), ("service", _fit.services):
+        for at in sorted(wanted[column]):
+            with document.at("classes", at, keys[column], fix="Add rows, or give a law"):
+                if (trace := fit(log, at, file.log.order)) is None:
+                    needs = "two different arrival times" if fit is _fit.gaps else "a service time"
+                    raise ValueError(f"{path} lacks {needs} of {classes.listed[at]!r}")
+            setattr(file.classes[at], keys[column], trace)
+    return log, found.understood
 
 
-def _check_loads(document: Document, network: multiclass.Network, servers: Names) -> None:
-    """Refuse a server that is overloaded by jobs that no buffer can turn away."""
-    flows = np.zeros(network.classes)
-    for first, rate in enumerate(network.arrival_rates):
-        for at in network.route(first):
-            if network.buffers[at] is not None:
-                break
-            flows[at] += rate
-    loads = np.bincount(network.servers, flows / network.service_rates)
-    if loads.max() >= 1 - 1e-10:
-        document.fail(
-            ("classes",),
-            f"The server {servers.listed[loads.argmax()]!r} has a load of {loads.max():.3g}, so no "
-            "scheduler keeps up. Check the units, lower the load below 1, or give a `buffer`",
-        )
+def _check_loads(document: Document, named: NamedMulticlass, *, allowed: bool) -> None:
+    """Refuse a server that is overloaded by jobs that can neither be turned away nor abandon."""
+    loads = named.network.firm_loads
+    if loads.max() < 1 - 1e-10:
+        return
+    problem = (
+        f"The server {named.servers[loads.argmax()]!r} has a load of {loads.max():.3g}, so no "
+        "scheduler keeps up"
+    )
+    if allowed:
+        document.warn(("classes",), f"{problem}. Only a replay of the log has a meaning")
+        return
+    fixes = ["Check the units, lower the load below 1, or give a `buffer` or a `patience`"]
+    fixes.append(_servers.POOL)
+    if named.window:
+        fixes.append("To replay a period of real overload, give the log `allow_overload: true`")
+    document.fail(("classes",), ". ".join([problem, *fixes]))

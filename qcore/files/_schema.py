@@ -99,8 +99,14 @@ class Section(BaseModel):
             if key[:1].isdigit():
                 raise _UnknownKey("A comma within {…} ends a value. Write 0.5 or 1000", key)
             if key not in known:
-                raise _UnknownKey(checks.unknown("key", key, known), key)
+                advice = cls._misplaced(key, given[key])
+                raise _UnknownKey(advice or checks.unknown("key", key, known), key)
         return {key: value for key, value in given.items() if value is not None}
+
+    @staticmethod
+    def _misplaced(key: str, value: object) -> str | None:
+        """What to say of an unknown key, where the nearest spelling would mislead."""
+        return None
 
 
 class File(Section):

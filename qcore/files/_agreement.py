@@ -28,7 +28,7 @@ _CLEAR = 3.5  # standard errors, for a correlation
 
 @dataclass(frozen=True)
 class FitCheck:
-    """A log's replay beside logs of the same length from its fitted network. `str` says it in words.
+    """A log's replay beside logs of its length from the fitted network. `str` says it in words.
 
     Parameters
     ----------
@@ -107,14 +107,18 @@ def check_fit(named: NamedMulticlass, *, seed: int = 0) -> FitCheck:
     floors = np.array([1e-9, 0.05 * service, 0.01])
     logs, centre = np.log(shuffled + floors), np.log(modelled + floors).mean(axis=0)
     noise = logs - logs.mean(axis=0)
-    reach = stdtrit(count - 1, (1 + _LEVEL) / 2) * noise.std(axis=0, ddof=1) * np.sqrt(1 + 1 / count)
+    reach = (
+        stdtrit(count - 1, (1 + _LEVEL) / 2) * noise.std(axis=0, ddof=1) * np.sqrt(1 + 1 / count)
+    )
     reach = np.maximum.reduce([reach, abs(noise).max(axis=0), np.full(3, _MARGIN)])
-    low, high = np.maximum(np.exp(centre + [-reach, reach]) - floors, 0)
+    low, high = np.maximum(np.exp(centre + np.outer([-1, 1], reach)) - floors, 0)
     excess = (np.log(real + floors) - centre) / reach
     causes = {}
     if abs(excess[worst := abs(excess).argmax()]) > 1:
         usual = modelled[:, worst].mean()
-        slow = (sample(max(3, count // 10), "locally")[:, worst].mean() - usual) / (real[worst] - usual)
+        slow = (sample(max(3, count // 10), "locally")[:, worst].mean() - usual) / (
+            real[worst] - usual
+        )
         causes = _causes(named, log, worse=excess[worst] > 0, slow=slow > 0.5)
     found = FitCheck(
         dict(zip(MEASURES, real.tolist(), strict=True)),
@@ -127,7 +131,10 @@ def check_fit(named: NamedMulticlass, *, seed: int = 0) -> FitCheck:
 
 
 def _measure(network: Network, log: Log, seed: int, replications: int) -> np.ndarray:
-    run = multiclass.replay(network, multiclass.FCFS(), log, seed=seed, replications=replications)
+    policy = multiclass.FCFS()
+    with warnings.catch_warnings():  # a class that no job reached adds no wait, which is right here
+        warnings.filterwarnings("ignore", "No job left")
+        run = multiclass.replay(network, policy, log, seed=seed, replications=replications)
     wait = np.average(run.wait.value, weights=network.flows)
     lost = (run.losses.value + run.abandonments.value).sum() / network.arrival_rates.sum()
     return np.array([run.queues.value.sum(), wait, lost])
@@ -175,8 +182,8 @@ def _causes(named: NamedMulticlass, log: Log, *, worse: bool, slow: bool) -> dic
     before, after = _correlation(sizes[1:], gaps), _correlation(sizes[:-1], gaps)
     if not worse and after > max(before, 0):
         causes["bookings"] = (
-            f"A long job is followed by a long gap (correlation {after:.2f}), as when slots fit the "
-            "work, or a client waits for one answer before it asks again."
+            f"A long job is followed by a long gap (correlation {after:.2f}), as when slots fit "
+            "the work, or a client waits for one answer before it asks again."
         )
     elif link := (min(before, after, 0) if worse else max(before, 0)):
         causes["services that depend on arrivals"] = (
@@ -202,17 +209,22 @@ def _correlation(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def _drift(named: NamedMulticlass, log: Log) -> str:
-    """The range of the work that arrives, over equal periods, at the server where it varies most."""
+    """The range of the load over equal periods, at the server where it varies most."""
     network, rows = named.network, _fit.timed(log)
     classes, periods = log.classes[rows], int(np.clip(len(rows) // _STRETCH, 6, 1000))
-    work = np.where(np.isnan(log.services[rows]), 1 / network.service_rates[classes], log.services[rows])
+    work = np.where(
+        np.isnan(log.services[rows]), 1 / network.service_rates[classes], log.services[rows]
+    )
     ranges = {}
     for server in np.unique(network.servers[classes]):
         own = network.servers[classes] == server
-        totals, _ = np.histogram(log.arrivals[rows][own], periods, (0, named.window), weights=work[own])
+        totals, _ = np.histogram(
+            log.arrivals[rows][own], periods, (0, named.window), weights=work[own]
+        )
         ranges[named.servers[server]] = totals * periods / named.window / network.pool_sizes[server]
     name, loads = max(ranges.items(), key=lambda entry: np.ptp(entry[1]))
     return (
         f"Over periods of {named.window / periods:.3g} {named.time_unit}, the load that arrives at "
-        f"{name!r} runs from {loads.min():.2f} to {loads.max():.2f}. Model busy and quiet times apart."
+        f"{name!r} runs from {loads.min():.2f} to {loads.max():.2f}. "
+        "Fit busy and quiet times apart."
     )

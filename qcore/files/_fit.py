@@ -46,7 +46,7 @@ def services(log: Log, at: int, order: str) -> Trace | None:
 
 
 def refitted(network: Network, log: Log) -> Network:
-    """The network with each trace taken from another log. A class without services keeps its own."""
+    """The network with each trace taken from another log, but for services that it lacks."""
     return replace(
         network,
         arrivals=[

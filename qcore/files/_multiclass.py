@@ -60,7 +60,7 @@ class _File(_schema.File):
             lambda given: {"file": given} if isinstance(given, str) else given
         ),
     ] = None
-    servers: _servers.Listing = []
+    servers: _servers.Listing = pydantic.Field(default_factory=list)
     classes: Entries[_Class]
 
     _misplaced = staticmethod(_servers.misplaced)

@@ -17,7 +17,9 @@ POOL = (
     "For a pool of like servers with one queue, write `servers: [{name: desk, count: 3}]` beside "
     "`classes`, and `server: desk` in the class"
 )
-SHARING = f"A class has one server or one pool: servers that share a class are not supported. {POOL}"
+SHARING = (
+    f"A class has one server or one pool: servers that share a class are not supported. {POOL}"
+)
 _COUNTS = re.compile(
     r"((n|no|num|number)_?(of_)?)?(servers|agents|machines|workers|staff)|c|count|pool|pools"
     r"|(server|pool)_?(count|size)|replicas|parallel|concurrency"
@@ -75,7 +77,9 @@ Reference = Annotated[str, pydantic.BeforeValidator(_one_server)]
 Listing = Annotated[Entries[Server], pydantic.BeforeValidator(_entries)]
 
 
-def resolve(document: Document, listed: list[Server], used: list[str]) -> tuple[Names, list[Server]]:
+def resolve(
+    document: Document, listed: list[Server], used: list[str]
+) -> tuple[Names, list[Server]]:
     """The servers in the order in which the classes use them, and what is said of each."""
     declared, servers = Names("server"), Names("server")
     for at, one in enumerate(listed):
@@ -89,7 +93,9 @@ def resolve(document: Document, listed: list[Server], used: list[str]) -> tuple[
         if one.name not in servers:
             fix = "Name it as a class's `server`, or remove it"
             if unlisted:
-                fix += f". The classes name {', '.join(map(repr, unlisted[:8]))}, which are not listed"
+                fix += (
+                    f". The classes name {', '.join(map(repr, unlisted[:8]))}, which are not listed"
+                )
             document.fail(("servers", at), f"No class uses the server {one.name!r}. {fix}")
     for name in unlisted:
         if doubt := _doubt(name, servers):
@@ -111,6 +117,8 @@ def _doubt(name: str, servers: Names) -> str | None:
         return None if int(name) <= len(numbers - {0}) and (1 in numbers or not int(name)) else POOL
     if _COUNTED.fullmatch(name):
         return POOL
+    if re.fullmatch(r"\D[/&]\D", name):  # I/O, R&D
+        return None
     parts = _JOINED.split(name)
     alike = len({re.sub(r"\d+|\b\w$", "", part).strip() for part in parts}) == 1
     joined = len(parts) > 1 and (alike or any(part in servers for part in parts))

@@ -41,6 +41,7 @@ RUNS = {
     "minimum_delay.yaml": run_packet,
     "scheduling.yaml": run_multiclass,
     "scheduling_log.yaml": run_multiclass,
+    "scheduling_help_desk.yaml": run_multiclass,
 }
 LOADERS = [files.load_slotted, files.load_packet, files.load_multiclass]
 

@@ -2,15 +2,20 @@
 
 import csv
 import json
+import re
 import shutil
 import subprocess
 
 import matplotlib
+import numpy as np
+import pandas as pd
 import pytest
 
 from qcore import multiclass
+from qcore.publish.comparison import LATER, MODEL, REPLAY, Comparison
 
 NAME = "a_b & $5 or $6"
+POLICIES = ["FCFS", "cμ", "MaxWeight", "MaxPressure", "Trained"]
 matplotlib.use("agg")
 
 
@@ -23,6 +28,8 @@ def run(examples, tmp_path, monkeypatch):
         cells = json.loads((examples / f"{name}.ipynb").read_text(encoding="utf-8"))["cells"]
         code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
         given = {"scale": "smoke", "out_dir": "out"} | parameters
+        if name == "scheduling":
+            given.setdefault("worked_example", False)
         code.insert(1, "# Parameters\n" + "".join(f"{k} = {v!r}\n" for k, v in given.items()))
         variables = {"In": []}
         for cell in code:
@@ -83,11 +90,83 @@ def test_training_is_the_same_in_any_units(run, edited, tmp_path):
     more = "2.5", "2.5e-6", "mean: 12", "mean: 12e-6", "5, variance: 40", "5e-6, variance: 40e-12"
     edited("scheduling.yaml", *times, *more)
     quick, _ = run("scheduling")
-    assert quick["gap"] == pytest.approx(usual["gap"] / 1e6)
+    assert quick["price"] == pytest.approx(usual["price"] / 1e6)
     assert quick["training"].policy.theta == pytest.approx(saved.theta, abs=1e-3)
 
 
-def test_schedulers_are_compared_on_a_log(run, examples):
-    _, rows = run("scheduling", network_file=str(examples / "scheduling_log.yaml"))
-    losses = [row["name"] for row in rows if row["quantity"] == "Lost from repair, per minute"]
-    assert losses == ["cμ", "MaxWeight", "MaxPressure", "Trained"]
+def test_a_log_is_replayed_beside_its_model_and_its_later_part_judges(run, examples, capsys):
+    variables, rows = run("scheduling", network_file=str(examples / "scheduling_log.yaml"))
+    lost = [
+        (r["source"], r["name"]) for r in rows if r["quantity"] == "Lost from repair, per minute"
+    ]
+    sources = "Model", "Replay", "Replay, later part"
+    assert lost == [(source, name) for source in sources for name in POLICIES]
+    named, earlier, later = (variables[key] for key in ("named", "earlier", "later"))
+    assert len(earlier.log.classes) + len(later.log.classes) == len(named.log.classes)
+    judged = variables["comparison"].runs["Replay, later part"]["FCFS"]
+    direct = multiclass.replay(named.network, multiclass.FCFS(), later.log)
+    assert judged.cost.value == pytest.approx(direct.cost.value, rel=0.05)
+    printed = capsys.readouterr().out
+    assert (
+        printed.index("Server bench") < printed.index("The fitted model") < printed.index("Simul")
+    )
+    assert "on the later part of the log" in printed
+
+
+def test_one_class_leaves_nothing_to_learn_and_a_bad_fit_is_warned_of(run, tmp_path, capsys):
+    """Each made-up visit has a slot of its own length, so nobody waits."""
+    slots = np.random.default_rng(1).choice([10, 60], 400)
+    visits = (
+        f"visit,{end - slot},{0.9 * slot}" for end, slot in zip(slots.cumsum(), slots, strict=True)
+    )
+    (tmp_path / "visits.csv").write_text("\n".join(["class,arrival,service", *visits]))
+    (tmp_path / "clinic.yaml").write_text(
+        "{format: 1, kind: multiclass, log: visits.csv, "
+        "classes: [{name: visit, server: doctor, gaps: log, service_time: log}]}"
+    )
+    with pytest.warns(RuntimeWarning, match="Likely cause: bookings"):
+        _, rows = run("scheduling", network_file="clinic.yaml")
+    waits = [row for row in rows if row["quantity"] == "Wait in visit, 95th percentile (seconds)"]
+    assert len(waits) == 15
+    assert all((float(row["value"]) > 50) == (row["source"] == "Model") for row in waits)
+    assert "nothing to choose" in capsys.readouterr().out
+
+
+def test_the_verdict_says_when_the_trained_policy_does_not_win():
+    """With one preemptive server and exponential times, the cμ rule is optimal."""
+    network = multiclass.single_server([0.3, 0.3], [1, 1], holding_costs=[5, 1])
+    sizes = {"events": 20_000, "replications": 4, "seed": 1}
+    cmu, fcfs = (
+        multiclass.delays(network, p, **sizes) for p in (multiclass.CMu(), multiclass.FCFS())
+    )
+
+    def verdict(runs):
+        return Comparison(runs, network, ["a", "b"], "days", [95]).verdict()
+
+    loses, wins = {"cμ": cmu, "Trained": fcfs}, {"FCFS": fcfs, "Trained": cmu}
+    assert re.search("does not win in the model: .*% more than cμ", verdict({MODEL: loses}))
+    assert re.search("wins in the model: .*% less than FCFS", verdict({MODEL: wins}))
+    assert re.search(
+        "not win .* cannot be told from that of cμ", verdict({MODEL: wins | {"cμ": cmu}})
+    )
+    assert "does not win on the later part" in verdict({MODEL: wins, REPLAY: wins, LATER: loses})
+
+
+def test_the_help_desk_goes_from_its_log_to_each_policys_95th_percentile(run, examples, tmp_path):
+    shutil.copytree(examples, tmp_path / "notebooks" / "your_network")
+    variables, _ = run("scheduling", worked_example=True, events=50_000)
+    network = variables["desk"].network
+    assert (network.pool_sizes, network.preemptive) == ((4,), (False,))
+    outage = variables["answer"]["outage", "Model"]
+    assert list(outage) == POLICIES
+    assert 0 < outage["cμ"] < outage["FCFS"]  # since cμ takes outages first
+    assert "95th percentile" in (tmp_path / "out" / "scheduling_help_desk.md").read_text("utf-8")
+
+
+def test_the_help_desks_log_was_made_as_the_notebook_says(examples):
+    cells = json.loads((examples / "scheduling.ipynb").read_text(encoding="utf-8"))["cells"]
+    text = "".join(line for cell in cells for line in cell["source"])
+    exec(re.search("(?s)```python(.*?)```", text)[1], made := {"np": np, "pd": pd})
+    kept = (examples / "scheduling_help_desk.csv").read_text().splitlines()
+    assert "made-up" in kept[0]
+    assert kept[1:] == made["calls"].to_csv(index=False).splitlines()

@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
 import matplotlib
 import numpy as np
@@ -134,7 +135,7 @@ def test_one_class_leaves_nothing_to_learn_and_a_bad_fit_is_warned_of(run, tmp_p
 
 def test_the_verdict_says_when_the_trained_policy_does_not_win():
     """With one preemptive server and exponential times, the cμ rule is optimal."""
-    network = multiclass.single_server([0.3, 0.3], [1, 1], holding_costs=[5, 1])
+    network = replace(multiclass.single_server([0.3, 0.3], [1, 1]), holding_costs=[5, 1])
     sizes = {"events": 20_000, "replications": 4, "seed": 1}
     cmu, fcfs = (
         multiclass.delays(network, p, **sizes) for p in (multiclass.CMu(), multiclass.FCFS())

@@ -22,7 +22,7 @@ MEASURES = ("mean number of jobs", "mean wait", "share of jobs lost")
 _LEVEL = 0.999  # of the range that chance explains
 _MARGIN = np.log(1.1)  # a smaller difference is not worth a warning, however long the log
 _ROWS = 2_000_000  # about so many are replayed, in 10 to 100 shuffled logs
-_STRETCH = 200  # arrivals: a load that changes more slowly than this drifts
+_STRETCH = 100  # arrivals: a load that changes more slowly than this drifts
 _CLEAR = 3.5  # standard errors, for a correlation
 
 
@@ -119,7 +119,7 @@ def check_fit(named: NamedMulticlass, *, seed: int = 0) -> FitCheck:
         slow = (sample(max(3, count // 10), "locally")[:, worst].mean() - usual) / (
             real[worst] - usual
         )
-        causes = _causes(named, log, worse=excess[worst] > 0, slow=slow > 0.5)
+        causes = _causes(named, log, worse=excess[worst] > 0, slow=slow > 2 / 3)
     found = FitCheck(
         dict(zip(MEASURES, real.tolist(), strict=True)),
         dict(zip(MEASURES, zip(low.tolist(), high.tolist(), strict=True), strict=True)),
@@ -211,7 +211,7 @@ def _correlation(first: np.ndarray, second: np.ndarray) -> float:
 def _drift(named: NamedMulticlass, log: Log) -> str:
     """The range of the load over equal periods, at the server where it varies most."""
     network, rows = named.network, _fit.timed(log)
-    classes, periods = log.classes[rows], int(np.clip(len(rows) // _STRETCH, 6, 1000))
+    classes, periods = log.classes[rows], int(np.clip(len(rows) // (2 * _STRETCH), 6, 1000))
     work = np.where(
         np.isnan(log.services[rows]), 1 / network.service_rates[classes], log.services[rows]
     )

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qcore._base.text import literal
-from qcore.estimates import Estimate
+from qcore.estimates import Estimate, stack
 from qcore.multiclass import Delays, Network
 from qcore.publish import style, tables
 from qcore.publish._item import Item
@@ -29,10 +29,40 @@ _SHOWN = 8  # classes in a figure
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """`runs` holds each policy's `Delays` under MODEL, and with a log under REPLAY and LATER."""
+class Summary:
+    """What is shown of a run. It is small enough to store, which a long log's delays are not."""
 
-    runs: Mapping[str, Mapping[str, Delays]]
+    cost: Estimate
+    queues: Estimate
+    losses: Estimate
+    abandonments: Estimate
+    wait: Estimate
+    sojourn: Estimate
+    wait_percentiles: Estimate  # shape (percentiles, classes)
+    sojourn_percentiles: Estimate
+    unstable: bool
+
+
+def summarize(run: Delays, percentiles: Sequence[float]) -> Summary:
+    """A run's means, and these percentiles of its delays."""
+    return Summary(
+        cost=run.cost,
+        queues=run.queues,
+        losses=run.losses,
+        abandonments=run.abandonments,
+        wait=run.wait,
+        sojourn=run.sojourn,
+        wait_percentiles=stack(run.wait_quantile(one / 100) for one in percentiles),
+        sojourn_percentiles=stack(run.sojourn_quantile(one / 100) for one in percentiles),
+        unstable=run.unstable,
+    )
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`runs` holds each policy's summary under MODEL, and with a log under REPLAY and LATER."""
+
+    runs: Mapping[str, Mapping[str, Summary]]
     network: Network
     classes: Sequence[str]
     time_unit: str
@@ -67,12 +97,10 @@ class Comparison:
         for group in zip(*map(self._rows, self.runs), strict=True):
             for source, (quantity, estimates) in zip(self.runs, group, strict=True):
                 steady = [one for name, one in estimates.items() if not self._grows(source, name)]
-                largest = max(abs(one.value) for one in steady or estimates.values()) or 1
-                digits = int(np.clip(3 - np.floor(np.log10(largest)), 0, 9))
-                numbers = (one if one.ci95 else one.value for one in estimates.values())
-                cells.append(
-                    [literal(quantity), source, *(tables.cell(n, digits) for n in numbers)]
-                )
+                sizes = [abs(one.value) for one in steady or estimates.values()]
+                digits = int(np.clip(3 - np.floor(np.log10(max(sizes, default=0) or 1)), 0, 9))
+                numbers = (_cell(estimates.get(name), digits) for name in policies)
+                cells.append([literal(quantity), source, *numbers])
                 for name, one in estimates.items():
                     item.record(
                         one, quantity=quantity, name=self._label(name, source), source=source
@@ -81,15 +109,15 @@ class Comparison:
         return table if len(self.runs) > 1 else table.drop(columns="From")
 
     def figure(self) -> Figure:
-        """The costs, and by class the queues and the highest percentile of the wait."""
+        """The costs, and by class the queues and the last percentile of the wait."""
         figure, (costs, queues, waits) = style.panels(1, 3, height=3)
         self._draw_costs(costs)
-        top = max(self.percentiles)
+        top = self.percentiles[-1]
         shown = np.sort(np.argsort(-self.runs[MODEL][TRAINED].queues.value, kind="stable")[:_SHOWN])
         for source in (source for source in (MODEL, REPLAY) if source in self.runs):
             for place, (name, run) in enumerate(self.runs[source].items()):
                 at = np.arange(len(shown)) + 0.16 * (place - 2)
-                for axes, found in (queues, run.queues), (waits, run.wait_quantile(top / 100)):
+                for axes, found in (queues, run.queues), (waits, run.wait_percentiles[-1]):
                     self._draw_one(axes, at, found[shown], name, source)
         labels = [literal(fill(self.classes[j], 18, max_lines=3, placeholder="…")) for j in shown]
         queues.set_yticks(range(len(shown)), labels)
@@ -127,7 +155,7 @@ class Comparison:
         if abs(excess.value) <= max(excess.ci95, 1e-9 * least):
             return False, f"its cost cannot be told from that of {best}, the best other policy"
         share = excess * (100 / least) if least else excess
-        size = f"{abs(share.value):.3g}" + (f" ± {share.ci95:.2g}" if share.ci95 else "")
+        size = f"{abs(share.value):.3g}" + (f" ± {share.ci95:.2g}" if share.ci95 > 1e-9 else "")
         return excess.value < 0, (
             f"it costs {size}{'%' if least else ''} {'less' if excess.value < 0 else 'more'} than "
             f"{best}, the best other policy"
@@ -139,23 +167,25 @@ class Comparison:
         yield f"Cost above {self.best(source)}", self._excess(source)
         columns = {name: dict(self._quantities(run)) for name, run in runs.items()}
         for quantity in columns[TRAINED]:
-            yield quantity, {name: column[quantity] for name, column in columns.items()}
+            known = ((name, column[quantity]) for name, column in columns.items())
+            yield quantity, {name: one for name, one in known if one is not None}
 
-    def _quantities(self, run: Delays) -> Iterator[tuple[str, Estimate]]:
+    def _quantities(self, run: Summary) -> Iterator[tuple[str, Estimate | None]]:
+        """Each row's label and number. A class that no job reached has no wait."""
         units, unit = self.time_unit, self.time_unit.removesuffix("s")
-        waits = {one: run.wait_quantile(one / 100) for one in self.percentiles}
         for at, name in enumerate(self.classes):
             yield f"Jobs in {name}", run.queues[at]
             if self.network.buffers[at] is not None:
                 yield f"Lost from {name}, per {unit}", run.losses[at]
             if self.network.patience[at] is not None:
                 yield f"Abandoning {name}, per {unit}", run.abandonments[at]
-            yield f"Wait in {name}, mean ({units})", run.wait[at]
-            for one, wait in waits.items():
-                yield f"Wait in {name}, {_ordinal(one)} percentile ({units})", wait[at]
-        top = max(self.percentiles)
+            seen = run.queues.value[at] or run.wait.value[at]
+            yield f"Wait in {name}, mean ({units})", run.wait[at] if seen else None
+            for place, one in enumerate(self.percentiles):
+                wait = run.wait_percentiles[place, at] if seen else None
+                yield f"Wait in {name}, {_ordinal(one)} percentile ({units})", wait
         yield f"Time in the network, mean ({units})", run.sojourn
-        longest = run.sojourn_quantile(top / 100)
+        top, longest = self.percentiles[-1], run.sojourn_percentiles[-1]
         yield f"Time in the network, {_ordinal(top)} percentile ({units})", longest
 
     def _draw_costs(self, axes: Axes) -> None:
@@ -185,6 +215,12 @@ class Comparison:
             axes.plot(
                 found.value, at, _MARKERS[source], color=style.INK, mfc="white", ms=3, mew=0.7
             )
+
+
+def _cell(number: Estimate | None, digits: int) -> str:
+    """A number with its interval, unless that is only the rounding of equal samples."""
+    exact = number is not None and number.ci95 <= 1e-12 * abs(number.value)
+    return tables.cell(number.value if number and exact else number, digits)
 
 
 def _ordinal(number: float) -> str:

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from qcore import multiclass
-from qcore.publish.comparison import LATER, MODEL, REPLAY, Comparison
+from qcore.publish.comparison import LATER, MODEL, REPLAY, Comparison, summarize
 
 NAME = "a_b & $5 or $6"
 POLICIES = ["FCFS", "cμ", "MaxWeight", "MaxPressure", "Trained"]
@@ -138,7 +138,8 @@ def test_the_verdict_says_when_the_trained_policy_does_not_win():
     network = replace(multiclass.single_server([0.3, 0.3], [1, 1]), holding_costs=[5, 1])
     sizes = {"events": 20_000, "replications": 4, "seed": 1}
     cmu, fcfs = (
-        multiclass.delays(network, p, **sizes) for p in (multiclass.CMu(), multiclass.FCFS())
+        summarize(multiclass.delays(network, p, **sizes), [95])
+        for p in (multiclass.CMu(), multiclass.FCFS())
     )
 
     def verdict(runs):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from textwrap import fill
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -92,7 +93,7 @@ class Comparison:
         )
 
     def table(self, item: Item) -> pd.DataFrame:
-        """Every quantity under every policy, with the replays below the model. `item` records it."""
+        """Every quantity under every policy, with replays below the model. `item` records it."""
         policies, cells = list(self.runs[MODEL]), []
         for group in zip(*map(self._rows, self.runs), strict=True):
             for source, (quantity, estimates) in zip(self.runs, group, strict=True):
@@ -109,7 +110,7 @@ class Comparison:
         return table if len(self.runs) > 1 else table.drop(columns="From")
 
     def figure(self) -> Figure:
-        """The costs, and by class the queues and the last percentile of the wait."""
+        """The paired costs, and by class the queues and the last percentile of the wait."""
         figure, (costs, queues, waits) = style.panels(1, 3, height=3)
         self._draw_costs(costs)
         top = self.percentiles[-1]
@@ -130,7 +131,10 @@ class Comparison:
                 axes.set_xscale("log")
         which = "Queues" if len(shown) == len(self.classes) else "The longest queues"
         style.titles(
-            [costs, queues, waits], "Cost", which, f"{_ordinal(top)} percentile of the wait"
+            [costs, queues, waits],
+            "Cost above the best rule",
+            which,
+            f"{_ordinal(top)} percentile of the wait",
         )
         style.legend(figure, columns=4 if len(self.runs) > 1 else 5)
         return figure
@@ -191,26 +195,25 @@ class Comparison:
     def _draw_costs(self, axes: Axes) -> None:
         policies = list(self.runs[MODEL])
         for offset, source in enumerate(self.runs):
-            for place, (name, run) in enumerate(self.runs[source].items()):
+            for place, (name, excess) in enumerate(self._excess(source).items()):
                 if not self._grows(source, name):
                     at = place + 0.22 * (offset - (len(self.runs) - 1) / 2)
                     look = {"marker": _MARKERS[source], "color": _COLOURS[name]}
-                    style.points(
-                        axes, at, run.cost, mfc=None if source == MODEL else "white", **look
-                    )
+                    style.points(axes, at, excess, mfc=None if source == MODEL else "white", **look)
             if len(self.runs) > 1:
                 filling = style.INK if source == MODEL else "white"
                 axes.plot([], _MARKERS[source], color=style.INK, mfc=filling, label=source)
+        style.reference(axes, 0)
         axes.set_xticks(range(len(policies)), policies, rotation=35, ha="right")
         unit = self.time_unit.removesuffix("s")
-        axes.set(xlim=(-0.5, len(policies) - 0.5), ylabel=f"Cost per {unit}")
+        axes.set(xlim=(-0.5, len(policies) - 0.5), ylabel=f"Difference in cost per {unit}")
 
     def _draw_one(
         self, axes: Axes, at: np.ndarray, found: Estimate, name: str, source: str
     ) -> None:
         if source == MODEL:
-            look = {"color": _COLOURS[name], "label": self._label(name), "error_kw": {"lw": 0.6}}
-            axes.barh(at, found.value, 0.145, xerr=found.ci95, **look)
+            look: dict[str, Any] = {"color": _COLOURS[name], "label": self._label(name)}
+            axes.barh(at, found.value, 0.145, xerr=found.ci95, error_kw={"lw": 0.6}, **look)
         else:
             axes.plot(
                 found.value, at, _MARKERS[source], color=style.INK, mfc="white", ms=3, mew=0.7
@@ -224,5 +227,5 @@ def _cell(number: Estimate | None, digits: int) -> str:
 
 
 def _ordinal(number: float) -> str:
-    ending = "th" if number // 10 == 1 else {1: "st", 2: "nd", 3: "rd"}.get(number % 10, "th")
+    ending = "th" if number // 10 == 1 else {1.0: "st", 2.0: "nd", 3.0: "rd"}.get(number % 10, "th")
     return f"{number:g}{ending}"

@@ -3,7 +3,7 @@ import resource
 import numpy as np
 import pytest
 
-from qcore import packet
+from qcore import multiclass, packet
 from qcore.pipeline import _parameters, store
 from qcore.pipeline.checkpoints import checkpoint_file
 from qcore.pipeline.store import Job
@@ -132,3 +132,11 @@ def test_a_job_finds_its_own_checkpoint_again_until_its_result_is_stored(tmp_pat
     assert checkpoint_file() is None
     assert Job(attempts, 2).result() == "xx"
     assert [path.read_text() for path in tmp_path.glob("results/**/checkpoint.npz")] == ["x"]
+
+
+def test_delays_are_stored_whole():
+    arguments = multiclass.criss_cross(0.5), multiclass.FCFS()
+    sizes = {"events": 20_000, "replications": 3, "seed": 1}
+    stored = Job(multiclass.delays, *arguments, **sizes).result()
+    direct = multiclass.delays(*arguments, **sizes)
+    assert np.array_equal(stored.wait_quantile(0.9).samples, direct.wait_quantile(0.9).samples)

@@ -34,15 +34,13 @@ class Delays(Performance):
     ----------
     cost, queues, losses, growth, start_up_bias, abandonments
         As in `Performance`.
-    histograms : tuple
-        The delays, in the form from which the means and quantiles are worked out.
-    is_sample : bool
-        Whether the jobs stand for a long run, or are a log's own. From a sample, a mean or a
-        quantile that rests on too few jobs comes with a warning.
+    _bins, _runs, _is_sample
+        The delays in the form from which the estimates are worked out, which may change.
     """
 
-    histograms: tuple[int, tuple[np.ndarray, ...]] = field(repr=False)
-    is_sample: bool = True
+    _bins: np.ndarray = field(repr=False)  # a row for each field of `Bins`
+    _runs: int = field(repr=False)  # that were made: an exact replay stands for all of them
+    _is_sample: bool = field(repr=False)  # of a long run, and not a log's own jobs
 
     @property
     def wait(self) -> Estimate:
@@ -86,7 +84,7 @@ class Delays(Performance):
         if first is None:
             return self._quantile(n, 2 * n, q)
         first = checks.integer("first", first, at_most=n - 1)
-        if n + first not in self.histograms[1][0]:
+        if n + first not in self._bins[0]:
             raise ValueError(f"No job that entered the network in class {first} has left it")
         return self._quantile(n + first, n + first + 1, q)
 
@@ -98,9 +96,8 @@ class Delays(Performance):
         self, of: Callable[[Bins, int], Estimate], first: int, stop: int, tail: float = 0.5
     ) -> Estimate:
         """A statistic of some series, which rests on the fraction `tail` of their jobs."""
-        runs, everything = self.histograms
-        bins = Bins(*everything).of(first, stop)
-        if self.is_sample and (jobs := int(bins.count.sum())) and jobs * tail < _FEWEST_JOBS:
+        bins = Bins(*self._bins).of(first, stop)
+        if self._is_sample and (jobs := int(bins.count.sum())) and jobs * tail < _FEWEST_JOBS:
             whose = f"class {first % self._classes}" if stop == first + 1 else "the network"
             warnings.warn(
                 f"Only {jobs:,} jobs of {whose} were seen, which is too few for this delay and its "
@@ -108,8 +105,7 @@ class Delays(Performance):
                 RuntimeWarning,
                 stacklevel=4,
             )
-        # One exact replay stands for all of its replications.
-        return Estimate(np.resize(of(bins, runs).samples, len(self.cost.samples)))
+        return Estimate(np.resize(of(bins, self._runs).samples, len(self.cost.samples)))
 
     def _quantile(self, first: int, stop: int, q: float) -> Estimate:
         q = checks.number("q, a fraction such as 0.95,", q, at_least=0, at_most=1)
@@ -257,4 +253,6 @@ def _with_delays(found: Performance, tally: Tally, *, is_sample: bool) -> Delays
     if unseen := np.setdiff1d(range(len(found.queues.value)), bins.series).tolist():
         message = f"No job left these classes, so their waits are unknown, and given as 0: {unseen}"
         warnings.warn(message, RuntimeWarning, stacklevel=3)
-    return Delays(**vars(found), histograms=(tally.replications, tuple(bins)), is_sample=is_sample)
+    return Delays(
+        **vars(found), _bins=np.array(bins), _runs=tally.replications, _is_sample=is_sample
+    )

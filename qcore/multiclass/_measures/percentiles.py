@@ -27,7 +27,8 @@ class Bins(NamedTuple):
     def of(self, first: int, stop: int) -> "Bins":
         """Those of some series. The bins are in the order of their series."""
         part = slice(*np.searchsorted(self.series, [first, stop]))
-        return Bins(*(column[part] for column in self))
+        bins = Bins(*(column[part] for column in self))
+        return bins._replace(replication=bins.replication.astype(int))
 
 
 class Tally:

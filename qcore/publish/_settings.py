@@ -228,6 +228,7 @@ _CHE: dict[str, dict[str, object]] = {
     "extra_optimal_policy": _free("arrival_rate", "middle_service_rate", "thresholds", _RUNS),
     "extra_training_luck": {"classes": list(range(6, 31, 3)), **_free(_RUNS)},
     "extra_variance_scaling": {"loads": _between(0.8), "spread": 0.5, "theta": 1},
+    "extra_without_preemption": _free("networks", _RUNS),
     "extra_work_conserving_gradients": {
         "classes": {6, 9, 12, 15},
         "load": _LOADS,

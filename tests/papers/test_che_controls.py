@@ -236,3 +236,19 @@ def test_the_surge_fails_untrained_policies_and_another_runs_log(control, monkey
     swaps = [("events=3 * events, seed=own", "events=3 * events, seed=seed")]
     swaps += [("by_scale(scale, smoke=5, standard=300, full=5000)", "30")]
     control("extra_nonstationary", ["close to 1", "recorded log gives", "learned from"], swaps)
+
+
+def test_without_preemption_untrained_policies_fail_and_dai_and_gluzman_need_the_right_model(
+    control, monkeypatch
+):
+    monkeypatch.setattr(tables, "train", untrained)
+    monkeypatch.setattr(mc, "train", untrained)
+    monkeypatch.setattr(
+        tables, "evaluation", lambda *_: {"events": 20_000, "replications": 4, "seed": 1}
+    )
+    run = partial(control, "extra_without_preemption", networks=[[2, 6]], training_runs=2)
+    longer = [("smoke=4000", "smoke=150_000")]
+    claims = run(["keeps its gain", "beats the best index", "beats last buffer first"], longer)
+    costs = [claim["measured"] for text, claim in claims.items() if "last buffer first on" in text]
+    assert costs == pytest.approx([15.749, 25.257], rel=0.05)  # with preemption, 8 to 10% less
+    run(["last buffer first on"], [*longer, ("preemptive=False", "preemptive=True")])

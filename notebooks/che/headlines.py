@@ -5,6 +5,7 @@ from qcore.gallery.headlines import Headline
 QUALITY, RULES = "fig08_gradient_quality", "extra_work_conserving_gradients"
 SOFTMAX, BARS, LUCK = "fig12_work_conserving_softmax", "fig14_relative_costs", "extra_training_luck"
 PRIORITIES, BUFFERS = "fig09_learning_cmu", "fig11_admission_control"
+EFFICIENCY = "extra_sample_efficiency"
 LARGE, BURSTY = "On large networks *", "With hyper-exponential times *"
 PPO, SPSA = "From 18 classes on, *", "On * classes PATHWISE costs less than SPSA *"
 STABLE = "An untrained work-conserving policy is stable *"
@@ -53,6 +54,42 @@ def cosines(form, estimator):
     return span(RULES, ".2f", form=form, estimator=estimator, quantity="cosine")
 
 
+def factors_in_data(results):
+    """The data that PPO needs to reach the printed PATHWISE's cost, network by network."""
+    needs, void = [], []
+    for one in results.rows(EFFICIENCY, policy="pathwise", quantity="factor"):
+        n = one.about["classes"]
+        rows = results.rows(EFFICIENCY, policy="pathwise", classes=n)
+        found = {row.about["quantity"]: float(f"{row.value:.2g}") for row in rows}
+        place = "on criss-cross" if n == "3" else f"on {n} classes"
+        if found["whether the factor means little"]:
+            void.append(place)
+        elif found["seeds with a bound on the factor"]:
+            needs.append(f"at least {found['low end of the factor']:g} times its data {place}")
+        else:
+            low, high = (found[f"{end} end of the factor"] for end in ("low", "high"))
+            needs.append(f"{found['factor']:g} ({low:g} to {high:g}) times its data {place}")
+    parts = [f"to reach its cost PPO needs {listed(needs)}"] if needs else []
+    if void:
+        parts.append(f"{listed(void)} PATHWISE gains too little for a factor to mean much")
+    return ", while ".join(parts)
+
+
+def listed(phrases):
+    return " and ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))
+
+
+def their_comparison(results):
+    """PATHWISE against the paper's own PPO, if that has been run."""
+    ratios = [one.value for one in results.claims(EFFICIENCY) if "fiftieth" in one.about["claim"]]
+    if not ratios:
+        return "we have not run the paper's own comparison, with 50 actors"
+    return (
+        f"PATHWISE costs {min(ratios):.2f} to {max(ratios):.2f} times as much as the paper's PPO "
+        "with 50 actors"
+    )
+
+
 NUMBERS = {
     "pathwise_cosine": value(QUALITY, ".2f", quantity="mean PATHWISE cosine"),
     "reinforce_cosine": value(QUALITY, ".2f", quantity="mean REINFORCE cosine"),
@@ -70,6 +107,9 @@ NUMBERS = {
     "plain_growth": claim(SOFTMAX, UNSTABLE, ".1f"),
     "ppo_over_cmu": claim(SOFTMAX, "With *, work-conserving PPO beats *", ".2f"),
     "over_ppo": claim(BARS, PPO, ".2f"),
+    "equal_data": span(EFFICIENCY, ".2f", policy="ppo_1", quantity="final cost over PATHWISE's"),
+    "factors_in_data": factors_in_data,
+    "their_comparison": their_comparison,
     "pairs": claim(PRIORITIES, "PATHWISE sorts *", ".0f"),
     "pairs_at_one": claim(PRIORITIES, "With beta = 1, *", ".0f"),
     "priority_lead": claim(PRIORITIES, "PATHWISE costs less than REINFORCE on average *", ".1f"),
@@ -160,6 +200,13 @@ HEADLINES = [
         answer="From 18 classes on our PATHWISE costs {over_ppo} times as much as the published "
         "PPO, which had 50 times its data, but we have not measured how much data PPO needs.",
         needs_paper_size=True,
+        long=Headline(
+            "PATHWISE is 50 times as sample-efficient as PPO",
+            claims={EFFICIENCY: "On *"},
+            answer="On equal data a tuned PPO costs {equal_data} times as much as the printed "
+            "PATHWISE; {factors_in_data}; {their_comparison}.",
+            needs_paper_size=True,
+        ),
     ),
     Headline(
         "The method copes with times that are not exponential, and with rates that vary",

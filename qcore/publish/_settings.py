@@ -226,6 +226,7 @@ _RUNS = "training_runs"  # the paper does not say that it trained more than once
 _CHE: dict[str, dict[str, object]] = {
     "extra_nonstationary": _free("classes", "load", "surge", "factor", "horizon", _RUNS),
     "extra_optimal_policy": _free("arrival_rate", "middle_service_rate", "thresholds", _RUNS),
+    "extra_sample_efficiency": {"classes": {3, 6, 18}, **_free(_RUNS)},
     "extra_training_luck": {"classes": list(range(6, 31, 3)), **_free(_RUNS)},
     "extra_variance_scaling": {"loads": _between(0.8), "spread": 0.5, "theta": 1},
     "extra_work_conserving_gradients": {

@@ -41,6 +41,7 @@ RUNS = {
     "minimum_delay.yaml": run_packet,
     "scheduling.yaml": run_multiclass,
     "scheduling_log.yaml": run_multiclass,
+    "scheduling_help_desk.yaml": run_multiclass,
 }
 LOADERS = [files.load_slotted, files.load_packet, files.load_multiclass]
 
@@ -79,7 +80,8 @@ def test_bad_values_end_in_an_answer_or_a_clear_error(examples, tmp_path, name):
     assert refusals > 150
 
 
-@pytest.mark.filterwarnings("ignore:.*a missing time")
+@pytest.mark.filterwarnings("ignore:.*(a missing time|dwarf)")
+@pytest.mark.filterwarnings("error:.*rows of classes that the network does not have")
 @pytest.mark.parametrize("column", range(3))
 def test_bad_cells_end_in_an_answer_or_a_clear_error(examples, tmp_path, column):
     path = shutil.copytree(examples, tmp_path / "examples") / "scheduling_log.yaml"
@@ -90,7 +92,7 @@ def test_bad_cells_end_in_an_answer_or_a_clear_error(examples, tmp_path, column)
         path.with_suffix(".csv").write_text("\n".join(map(",".join, rows)))
         try:
             assert not np.isnan(run_multiclass(path))
-        except ValueError as error:
+        except (ValueError, UserWarning) as error:
             assert str(error).startswith(str(path.parent)), bad
             refusals += 1
     assert refusals > 15

@@ -18,6 +18,7 @@ from qcore.multiclass._model.log import Log
 from qcore.multiclass._model.network import Network
 from qcore.multiclass._model.policies import Policy
 
+_FEWEST_JOBS = 5  # on either side of a quantile
 _EXACT_JOBS = 10**6  # over all replications of a replay. The delays of more are binned.
 
 
@@ -33,11 +34,13 @@ class Delays(Performance):
     ----------
     cost, queues, losses, growth, start_up_bias, abandonments
         As in `Performance`.
-    histograms : tuple
-        The delays, in the form from which the means and quantiles are worked out.
+    _bins, _runs, _is_sample
+        The delays in the form from which the estimates are worked out, which may change.
     """
 
-    histograms: tuple[int, tuple[np.ndarray, ...]] = field(repr=False)
+    _bins: np.ndarray = field(repr=False)  # a row for each field of `Bins`
+    _runs: int = field(repr=False)  # that were made: an exact replay stands for all of them
+    _is_sample: bool = field(repr=False)  # of a long run, and not a log's own jobs
 
     @property
     def wait(self) -> Estimate:
@@ -81,7 +84,7 @@ class Delays(Performance):
         if first is None:
             return self._quantile(n, 2 * n, q)
         first = checks.integer("first", first, at_most=n - 1)
-        if n + first not in self.histograms[1][0]:
+        if n + first not in self._bins[0]:
             raise ValueError(f"No job that entered the network in class {first} has left it")
         return self._quantile(n + first, n + first + 1, q)
 
@@ -89,16 +92,24 @@ class Delays(Performance):
     def _classes(self) -> int:
         return self.queues.samples.shape[1]
 
-    def _estimate(self, of: Callable[[Bins, int], Estimate], first: int, stop: int) -> Estimate:
-        """A statistic of some series. One exact replay stands for all of its replications."""
-        runs, bins = self.histograms
-        return Estimate(
-            np.resize(of(Bins(*bins).of(first, stop), runs).samples, len(self.cost.samples))
-        )
+    def _estimate(
+        self, of: Callable[[Bins, int], Estimate], first: int, stop: int, tail: float = 0.5
+    ) -> Estimate:
+        """A statistic of some series, which rests on the fraction `tail` of their jobs."""
+        bins = Bins(*self._bins).of(first, stop)
+        if self._is_sample and (jobs := int(bins.count.sum())) and jobs * tail < _FEWEST_JOBS:
+            whose = f"class {first % self._classes}" if stop == first + 1 else "the network"
+            warnings.warn(
+                f"Only {jobs:,} jobs of {whose} were seen, which is too few for this delay and its "
+                "interval. Ask for more events.",
+                RuntimeWarning,
+                stacklevel=4,
+            )
+        return Estimate(np.resize(of(bins, self._runs).samples, len(self.cost.samples)))
 
     def _quantile(self, first: int, stop: int, q: float) -> Estimate:
         q = checks.number("q, a fraction such as 0.95,", q, at_least=0, at_most=1)
-        return self._estimate(partial(percentiles.quantile, q=q), first, stop)
+        return self._estimate(partial(percentiles.quantile, q=q), first, stop, min(q, 1 - q))
 
 
 def delays(
@@ -160,7 +171,7 @@ def delays(
     if found.unstable and found.start_up_bias < np.inf:
         message = "The queues keep growing, so the delays so far are no long-run ones."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    return _with_delays(found, tally)
+    return _with_delays(found, tally, is_sample=True)
 
 
 def replay(
@@ -220,19 +231,28 @@ def replay(
     replications = checks.integer("replications", replications, at_least=1)
     tally = Tally(2 * network.classes)
     totals = by_jobs(engine, MAX_EVENTS, 1, seed, 0, tally.listen)
+    if not totals.times.all():
+        raise ValueError("The log lasts no time: all of its jobs come and go at one instant")
     if engine.has_drawn():
         fits = replications * engine.state.run["joined"][0] <= _EXACT_JOBS
         tally = Tally(2 * network.classes, None if fits else 1 / network.service_rates.max())
         totals = by_jobs(engine, MAX_EVENTS, replications, seed, 0, tally.listen)
     else:  # the other replications would be the same
-        totals = Totals(*(part.repeat(replications, axis=0) for part in totals[:5]), *totals[5:])
+        parts: tuple = totals
+        totals = Totals._make(
+            np.repeat(part, replications, axis=0) if np.ndim(part) else part for part in parts
+        )
     # A log has no long run to fall short of.
-    return _with_delays(replace(averages(network, totals), start_up_bias=0.0), tally)
+    return _with_delays(
+        replace(averages(network, totals), start_up_bias=0.0), tally, is_sample=False
+    )
 
 
-def _with_delays(found: Performance, tally: Tally) -> Delays:
+def _with_delays(found: Performance, tally: Tally, *, is_sample: bool) -> Delays:
     bins = tally.bins()
     if unseen := np.setdiff1d(range(len(found.queues.value)), bins.series).tolist():
         message = f"No job left these classes, so their waits are unknown, and given as 0: {unseen}"
         warnings.warn(message, RuntimeWarning, stacklevel=3)
-    return Delays(**vars(found), histograms=(tally.replications, tuple(bins)))
+    return Delays(
+        **vars(found), _bins=np.array(bins), _runs=tally.replications, _is_sample=is_sample
+    )

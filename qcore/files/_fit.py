@@ -20,6 +20,12 @@ def window(log: Log) -> float:
     return float(np.ptp(times) * len(times) / (len(times) - 1)) if len(times) > 1 else 0.0
 
 
+def is_newest_first(log: Log) -> bool:
+    """Whether the rows run back in time. Some may not, if they are in the order of their ends."""
+    steps = np.diff(log.arrivals[~np.isnan(log.arrivals)])
+    return bool(np.sum(steps < 0) > 3 * np.sum(steps > 0))
+
+
 def around(times: np.ndarray, length: float) -> np.ndarray:
     """The gap after each of the rising times, if the window's end is joined to its start."""
     return np.diff(times, append=times[0] + length)

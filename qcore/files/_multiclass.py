@@ -8,7 +8,7 @@ import pydantic
 from qcore import multiclass
 from qcore._base import checks, limits
 from qcore.distributions import Distribution, Exponential
-from qcore.files import _decode, _fit, _log, _numbers, _routes, _schema, _servers
+from qcore.files import _decode, _fit, _log, _numbers, _oddities, _routes, _schema, _servers
 from qcore.files._named import NamedMulticlass
 from qcore.files._names import Names
 from qcore.files._schema import Amount, Entries, Name, Unit
@@ -26,7 +26,26 @@ def _buffer(text: str) -> int:
 def _patience(given: object) -> Distribution:
     if isinstance(given, str) and keyword(given) == "log":
         raise ValueError("A log holds no patience. Give a law, such as {law: exponential, mean: 4}")
-    return _schema.duration(given)
+    return _schema.law(given)
+
+
+def _rate(given: object) -> object:
+    if isinstance(given, dict):
+        raise ValueError("This takes a number, for Poisson arrivals. A law goes under `gaps`")
+    return given
+
+
+def _advice(key: str, value: object) -> str | None:
+    if key in ("service_rate", "mu"):
+        return (
+            "Give the time, which is 1 over the rate: `service_time: {law: exponential, mean: …}`"
+        )
+    if key in ("priority", "priorities", "discipline", "policy", "scheduler"):
+        return (
+            "The file describes the network, and the policy is chosen when it is run, such as "
+            "multiclass.Priority or FCFS. A higher `holding_cost` makes a class more urgent"
+        )
+    return _servers.misplaced(key, value)
 
 
 _Times = Annotated[Any, pydantic.PlainValidator(_law_or_log)]
@@ -36,7 +55,7 @@ class _Class(_schema.Section):
     name: Name
     server: _servers.Reference
     service_time: _Times
-    arrival_rate: Amount | None = None
+    arrival_rate: Annotated[Amount | None, pydantic.BeforeValidator(_rate)] = None
     gaps: _Times = None
     next: _routes.Next = ""
     holding_cost: Amount = 1.0
@@ -45,7 +64,7 @@ class _Class(_schema.Section):
     patience: Annotated[Any, pydantic.PlainValidator(_patience)] = None
     abandonment_cost: Amount = 0.0
 
-    _misplaced = staticmethod(_servers.misplaced)
+    _misplaced = staticmethod(_advice)
 
 
 class _Log(_log.Options):
@@ -63,7 +82,7 @@ class _File(_schema.File):
     servers: _servers.Listing = pydantic.Field(default_factory=list)
     classes: Entries[_Class]
 
-    _misplaced = staticmethod(_servers.misplaced)
+    _misplaced = staticmethod(_advice)
 
 
 def load_multiclass(path: str | os.PathLike[str]) -> NamedMulticlass:
@@ -89,7 +108,7 @@ def load_multiclass(path: str | os.PathLike[str]) -> NamedMulticlass:
     Warns
     -----
     UserWarning
-        If a name may not be what was meant, or the log has few rows of a class.
+        If a name, a class or the log may not be what was meant, or a class has few rows.
     """
     document, file = _schema.load(path, "multiclass", _File)
     classes = _classes(document, file.classes)
@@ -115,6 +134,10 @@ def load_multiclass(path: str | os.PathLike[str]) -> NamedMulticlass:
     if log is not None and (few := _fit.scarce(network, log, names)):
         document.warn(("log",), f"The log has {few}")
     _check_loads(document, named, allowed=bool(file.log and file.log.allow_overload))
+    _oddities.check_log(document, named)
+    _oddities.check_classes(
+        document, named, any_closed=any(one.arrival_rate == 0 for one in file.classes)
+    )
     return named
 
 
@@ -168,6 +191,12 @@ def _take_from_log(
                     needs = "two different arrival times" if fit is _fit.gaps else "a service time"
                     raise ValueError(f"{path} lacks {needs} of {classes.listed[at]!r}")
             setattr(file.classes[at], keys[column], trace)
+    if _fit.is_newest_first(log):
+        log = multiclass.Log(log.classes[::-1], log.arrivals[::-1], log.services[::-1])
+        return log, (
+            *found.understood,
+            "The newest row is first, so a replay starts from the last.",
+        )
     return log, found.understood
 
 

@@ -32,6 +32,17 @@ UNITS |= {"μs": "microseconds", "sec": "seconds", "secs": "seconds", "mins": "m
 UNITS |= {"hr": "hours", "hrs": "hours"}
 _LAWS = {name.lower(): getattr(distributions, name) for name in distributions.__all__}
 del _LAWS["distribution"]
+_ERLANG = "With k phases, write the `gamma` law with a `variance` of mean² / k"
+_OTHER_LAWS = {
+    "erlang": _ERLANG,
+    **dict.fromkeys(["deterministic", "fixed"], "Write the bare number"),
+    **dict.fromkeys(["normal", "gaussian"], "`gamma` takes a mean and a variance, and is positive"),
+}
+_OTHER_KEYS = {
+    **dict.fromkeys(["rate", "lambda"], "Give the `mean`, which is 1 over the rate"),
+    **dict.fromkeys(["sd", "std", "stdev"], "Give the `variance`, which is the square of this"),
+    **dict.fromkeys(["k", "phases", "shape"], _ERLANG),
+}
 _PROBLEMS = {
     "missing": "This key is missing or empty. Give it a value",
     "list_type": "This must be a list: [a, b], or lines that start with a dash",
@@ -119,8 +130,14 @@ class Ends(Section):
     head: Name = Field(alias="to")
 
 
+def _law_name(text: str) -> str:
+    if advice := _OTHER_LAWS.get(keyword(text)):
+        raise ValueError(f"There is no {keyword(text)} law. {advice}")
+    return word("law", text, _LAWS)
+
+
 class _Law(Section):
-    law: Annotated[str, scalar(lambda text: word("law", text, _LAWS))]
+    law: Annotated[str, scalar(_law_name)]
     value: Amount | None = None
     mean: Positive | None = None
     variance: Positive | None = None
@@ -129,6 +146,10 @@ class _Law(Section):
     values: Entries[Amount] | None = None
     means: Entries[Positive] | None = None
     probabilities: Entries[Amount] | None = None
+
+    @staticmethod
+    def _misplaced(key: str, value: object) -> str | None:
+        return _OTHER_KEYS.get(key)
 
 
 def law(given: object) -> Distribution:

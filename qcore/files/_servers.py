@@ -1,5 +1,6 @@
 """The servers of a multi-class file: its pools, and the other ways in which people write them."""
 
+import difflib
 import re
 from typing import Annotated
 
@@ -25,7 +26,10 @@ _COUNTS = re.compile(
     r"|(server|pool)_?(count|size)|replicas|parallel|concurrency"
 )
 _INTERRUPTS = re.compile(r"(non_?)?pre_?empt\w*")
-_COUNTED = re.compile(r"(?i)\d+ ?[x×*]( .*)?|\d+ (\D+ )?[^\W\d]+s|.+ [x×*] ?\d+|pool of \d+")
+_COUNTED = re.compile(
+    r"(?i)\d+ ?[x×*]( .*)?|(\d+|two|three|four|five|six|ten) (\D+ )?[^\W\d]+s|.+( x|[×*]) ?\d+"
+    r"|pool of \d+|.+\((x ?\d+|\d+ ?x|\d+ \D+s)\)"
+)
 _LISTED = re.compile(r"(?i)[,;|]| or |^\[.*\]$")
 _JOINED = re.compile(r"(?i)\s*[/+&]\s*| and ")
 
@@ -50,6 +54,8 @@ def _one_server(given: object) -> object:
 
 
 def _count(text: str) -> int:
+    if re.match(r"(?i)\.?inf|unlimited|∞", text):
+        raise ValueError(f"A pool is finite. For one in which no job waits, write {MAX_POOL}")
     return checks.integer("This", _numbers.alone(text), at_least=1, at_most=MAX_POOL)
 
 
@@ -98,7 +104,7 @@ def resolve(
                 )
             document.fail(("servers", at), f"No class uses the server {one.name!r}. {fix}")
     for name in unlisted:
-        if doubt := _doubt(name, servers):
+        if doubt := _doubt(name, servers) or _misspelt(name, declared):
             document.warn(
                 ("classes", used.index(name), "server"),
                 f"{name!r} is taken as the name of one server. If it is one, list it under "
@@ -108,6 +114,18 @@ def resolve(
         listed[declared.find(name)] if name in declared else Server.model_construct(name=name)
         for name in servers.listed
     ]
+
+
+def _misspelt(name: str, declared: Names) -> str | None:
+    """A listed server that the name nearly spells. "desk 2" and "desk B" are others than "desk"."""
+
+    def stem(text: str) -> str:
+        return re.sub(r"\d+|[ _-]\w$", "", text.casefold()).strip(" _-")
+
+    stems = {stem(one): one for one in declared.listed}
+    alike = [one for one in stems if abs(len(one) - len(stem(name))) <= 1]
+    near = difflib.get_close_matches(stem(name), alike, n=1, cutoff=0.75)
+    return f"Did you mean {stems[near[0]]!r}?" if near and stem(name) not in stems else None
 
 
 def _doubt(name: str, servers: Names) -> str | None:

@@ -139,7 +139,8 @@ class Document:
     def _warn_of_cut_names(self) -> None:
         for name, remarks in self._remarks.items():
             # "Line #north" and "Line #south" differ by words that no space parts from the "#".
-            attached = [remark for remark in remarks if re.fullmatch(r"\w\S*( \S+)?", remark)]
+            # So do "Oven # 1 (old)" and "Oven # 2 (new)" by their numbers.
+            attached = [one for one in remarks if re.fullmatch(r"(\w\S*| \d+)( \S+)?", one)]
             for remark, key in remarks.items():
                 if _LABEL.match(remark) or (remark in attached and (attached[1:] or not name)):
                     whole = f"{name} #{remark}".strip()[:100]

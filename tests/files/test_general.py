@@ -1,5 +1,7 @@
 """Pools, patience and random routes in a multi-class file, and the ways to get them wrong."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -120,6 +122,13 @@ def test_thirds_that_round_still_sum_to_one(load):
         (("bench", "{s1: 0.5, s2: 0.5}"), "7, classes[1].server", NO_SHARING),
         (("server: bench", "servers: [s1, s2]"), "7, classes[1].servers", NO_SHARING),
         (("name: Tier-2 repair", "name: call"), "9, classes[2]", NO_SHARING),
+        (("count: 3", "count: .inf"), "4, servers[1].count", "write 1000000"),
+        (("service_time: 1", "service_rate: 2"), "8, classes[1].service_rate", "1 over the rate"),
+        (("mean: 1", "rate: 2"), "12, classes[2].service_time.rate", "1 over the rate"),
+        (("mean: 1", "mean: 1, sd: 2"), "12, classes[2].service_time.sd", "the square of this"),
+        (("exponential, mean: 1", "erlang, mean: 1"), "12, classes[2].service_time.law", "gamma"),
+        (("rate: 2", "rate: {law: poisson}"), "11, classes[2].arrival_rate", "under `gaps`"),
+        (("abandonment_cost", "priority"), "14, classes[2].priority", "multiclass.Priority"),
         (("0.3", "0.95"), "15, classes[2].next", "sum to 1.05, which is over 1"),
         (("0.3", "30"), "15, classes[2].next.Tier-2 repair", "such as 0.3 or 30%"),
         (("0.3", "-0.3"), "15, classes[2].next.Tier-2 repair", "from 0 to 1"),
@@ -152,6 +161,42 @@ def test_a_mistake_is_named_with_its_line_and_the_way_out(load, changes, place, 
     assert advice in str(error.value)
 
 
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (("bench", "deks"), r"line 7, .*Did you mean 'desk'\?"),
+        ((ROUTE, "{call: 0.1}"), "line 6, .*No job ever reaches 'Tier-2 repair'"),
+        (("arrival_rate: 2", "gaps: {law: poisson, mean: 2}"), "line 11, .*write `arrival_rate`"),
+        (("abandonment_cost: 5", "buffer: 2"), "line 14, .*write `buffer: 3`"),
+        (("abandonment_cost", "overflow_cost"), "line 14, .*Give it a `buffer`"),
+    ],
+)
+def test_a_network_that_is_seldom_meant_gets_a_warning(load, changes, message):
+    with pytest.warns(UserWarning, match=message):
+        load(*changes)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        ("bench", "desk 2"),
+        ("bench", "help desk"),
+        ("abandonment_cost: 5", "buffer: 3"),
+        (ROUTE, "{call: 0.1}", "bench", "bench\n    arrival_rate: 0"),
+    ],
+)
+def test_its_honest_neighbour_gets_none(load, changes):
+    assert load(*changes).network.classes == 2
+
+
+def test_no_patience_at_all_is_erlangs_loss_system(load):
+    """Three servers that are offered a load of 2 lose 4/19 of the calls."""
+    changes = "{law: exponential, mean: 4}", "0", ROUTE, "Tier-2 repair", "time: 1", "time: 0.1"
+    sizes = {"events": 100_000, "replications": 4, "seed": 1}
+    run = multiclass.simulate(load(*changes).network, multiclass.FCFS(), **sizes)
+    assert run.abandonments.value[1] / 2 == pytest.approx(4 / 19, rel=0.03)
+
+
 def line_of(*servers):
     """A file in which each class has the next of these servers."""
     entry = "\n  - name: c{}\n    server: {}\n    arrival_rate: 0.1\n    service_time: 1"
@@ -163,6 +208,8 @@ def line_of(*servers):
     ("servers", "advice"),
     [
         *(([name], HOW_TO_POOL) for name in ("3", "2", "3 agents", "3x", "desk x3")),
+        *(([name], HOW_TO_POOL) for name in ("three agents", "desk*3", "desk (x3)")),
+        (["Oven # 1 (old)", "Oven # 2 (new)"], "for a comment"),
         (["1", "4"], HOW_TO_POOL),
         (["desk", "2"], HOW_TO_POOL),
         *(([name], NO_SHARING) for name in ("s1, s2", "'[s1, s2]'", "a or b", "s1/s2", "A and B")),
@@ -211,8 +258,9 @@ def test_listing_a_server_settles_the_doubt(load):
     ],
 )
 def test_a_hash_in_a_name_is_noticed_in_every_kind_of_file(edited, loader, name, old, new):
-    with pytest.warns(UserWarning, match=r"line \d+, .*YAML takes '#\w+' for a comment"):
+    with pytest.warns(UserWarning, match=r"line \d+, ") as said:
         loader(edited(name, old, new))
+    assert re.search(r"YAML takes '#\w+' for a comment", str(said[0].message))
 
 
 def test_a_hash_within_braces_is_named_as_the_cause(load):

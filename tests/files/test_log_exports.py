@@ -70,6 +70,8 @@ UNITS = {
 NAMED_UNITS = {"Hours": 3600, "Hrs": 3600, "ms": 1e-3, "Hours worked": 3600, "latencyMs": 1e-3}
 NAMED_UNITS |= {"Hour(s)": 3600, "waitms": 1e-3, "talkmins": 60, "Time(s)": 1}
 NAMED_UNITS |= {"secs_on_call": 1, "manhours": 3600, "Agent's time": 60, "items": 60, "CPUSecs": 1}
+NAMED_UNITS |= {"After hours work": 60, "Day surgery time": 60, "work (actual)": 60, "处理秒": 1}
+NAMED_UNITS |= {"seconds of day": 1, "ElapsedRaw": 1, "durata_ore": 3600, "HR case (s)": 1}
 
 
 @pytest.mark.parametrize(("heading", "seconds"), [(h, s) for s in UNITS for h in UNITS[s]])
@@ -97,6 +99,12 @@ def test_a_unit_that_cannot_be_converted_is_refused_until_one_is_given(read, hea
 @pytest.mark.parametrize("heading", ["work [zz]", "work in blips", "duration_zz", "ticks"])
 def test_a_word_that_may_be_a_unit_gets_a_warning(read, heading):
     with pytest.warns(UserWarning, match="is no known unit, so .* in minutes"):
+        assert_right(read(table({heading: SERVICES / 60}, "service"), service_column=heading))
+
+
+@pytest.mark.parametrize("heading", ["HR case length", "MS Teams call length"])
+def test_initials_are_not_taken_for_a_unit(read, heading):
+    with pytest.warns(UserWarning, match="may not be meant as a unit"):
         assert_right(read(table({heading: SERVICES / 60}, "service"), service_column=heading))
 
 
@@ -154,6 +162,8 @@ DURATIONS = {
     "iso": lambda s: pd.Timedelta(seconds=s).isoformat(),
     "short iso": lambda s: f"PT{s // 60}M{s % 60}.0S",
     "python": lambda s: str(timedelta(seconds=s)),
+    "slurm": lambda s: f"{s // 86400}-{timedelta(seconds=s % 86400)!s:0>8}".removeprefix("0-"),
+    "oracle": lambda s: f"+{s // 86400:02} {timedelta(seconds=s % 86400)!s:0>8}.000000",
     "go": lambda s: f"{s // 3600}h{s // 60 % 60}m{s % 60}s",
     "words": lambda s: f"{s // 60} min {s % 60} sec",
     "milliseconds": lambda s: f"{s}000 ms",
@@ -203,6 +213,31 @@ LAYOUTS = {
         f"Calls\narrival,service\n{row}\n" for row in table(without="class").splitlines()[1:]
     ),
     "notes of two lines": table({"note": "one\ntwo"}),
+    "a clock on day zero": table({"date": DAYS, "time": written("1899-12-30 %X")}, "arrival"),
+    "padded clocks": table({"Arrival date": DAYS, "Arrival time": written("%H%M%S")}, "arrival"),
+    "one unit for one clock": table(
+        {"arrival (s)": ARRIVALS, "start": ARRIVALS + 9, "end": ARRIVALS + 9 + SERVICES},
+        "arrival service",
+    ),
+    "a name and a duration": table({"service": "billing", "duration_s": SERVICES}),
+    "a duration that its ends bear out": table(spans("start", "end")),
+    "tickets": table(
+        {"Date/Time Opened": written(ISO), **spans("work_start", "work_end")}, "arrival service"
+    ),
+    "a customer called Total": table({"class": "Total"}).replace("class", "customer"),
+    "a total in any language": table(without="class") + f",{SERVICES.sum() / 60:.1f}",
+    "subtotals": "agent,arrival,service\n"
+    + "".join(
+        "".join(f"Ann,{ARRIVALS[at] / 60},{SERVICES[at] / 60}\n" for at in half)
+        + f"Ann gesamt,,{SERVICES[half].sum() / 60}\n"
+        for half in np.arange(80).reshape(2, 40)
+    ),
+    "operations that are not Slurm's": table({"JobID": [f"{n / 4:g}" for n in range(80)]}),
+    "steps of Slurm": "JobID|Submit|Start|End\n"
+    + "".join(
+        f"{at}|{come}|{start}|{end}\n{at}.batch|{start}|{start}|{end}\n"
+        for at, (come, start, end) in enumerate(zip(TIMES, STARTS, ENDS, strict=True))
+    ),
 }
 
 
@@ -214,6 +249,27 @@ def test_ordinary_layouts_are_read(read, layout):
 def test_starts_and_ends_beside_a_stamp_need_no_seconds(read):
     text = "arrival,start,end\n2025-03-27 08:00,08:05,08:10\n2025-03-27 23:40,23:50,00:15"
     assert read(text).services.tolist() == [5, 25]
+
+
+def test_hours_and_minutes_by_day_are_times_of_day(read):
+    assert read("arrival,service\n8:05,1\n13:00,1").arrivals.tolist() == [0, 295]
+    with pytest.raises(ValueError, match="or minutes and seconds"):
+        read("arrival,service\n0:05,1\n13:00,1")
+
+
+def test_times_of_day_may_run_backwards_throughout(read):
+    text = "arrival,service\n" + "".join(f"{hour}:00:00,1\n" for hour in range(20, 8, -1))
+    assert read(text).arrivals.tolist() == list(range(660, -1, -60))
+
+
+def test_days_may_be_listed_from_the_newest(read):
+    rows = np.argsort(-(ARRIVALS // 86400), kind="stable")
+    reading = read(table({"day": ARRIVALS[rows] // 86400, "arrival": ARRIVALS[rows] / 60}))
+    assert reading.arrivals * 60 == pytest.approx(ARRIVALS[rows])
+
+
+def test_a_class_that_pandas_made_a_float_is_found(read):
+    assert read(f"{HEADER}2.0,0,1\n1.0,5,1", "12").classes.tolist() == [1, 0]
 
 
 def test_a_remark_that_names_a_class_is_not_the_column_of_classes(read):
@@ -280,6 +336,24 @@ WARNED = {
     "line 9: a service time of 99,999 minutes dwarfs": table(
         {"service": changed(SERVICES / 60, line9=99999)}
     ),
+    r"line 9: a service time of 999 .*\(2 such": table(
+        {"service": changed(SERVICES / 60, line9=999, line20=999)}
+    ),
+    r"line 9: a service time of 43,200 .*\(2 such": table(
+        {"service": changed(SERVICES / 60, line9=43200, line20=40000)}
+    ),
+    "line 9: a missing time .* neither the rates nor the replay": table(
+        {"arrival": changed(written(ISO), line9="Unknown")}
+    ),
+    r"line 82: .* the times of line 62 \(20 such": table()
+    + "".join(table().splitlines(keepends=True)[61:]),
+    "lost their AM and PM": table({"arrival": written("%F %I:%M:%S")}),
+    "line 1: .* are 60 times as long as from 'start' to 'end'": table(
+        {"service": SERVICES, **spans("start", "end")}
+    ),
+    "are 1.[2-4].* times as long .* may include the wait": table(
+        {"service": SERVICES / 60 + 5, **spans("start", "end")}
+    ),
     "steps of 1,440 minutes, so they are coarser than the gaps": table({"arrival": DAYS}),
     "steps of 480 minutes, so they are coarser": table({"arrival": ARRIVALS // 28800 * 480}),
     "coarser than the service times": table(spans("start", "end", "%F %H:00"), "service"),
@@ -296,6 +370,8 @@ def test_a_suspect_log_gets_a_warning(read, message):
 
 def test_batches_and_shuffled_rows_raise_no_doubt(read):
     assert read(table({"arrival": ARRIVALS[::4].repeat(4)})).arrivals[4] == ARRIVALS[4]
+    alike = {"arrival": ARRIVALS[::4].repeat(4), "service": 5 + SERVICES % 3}
+    assert len(read(table(alike)).arrivals) == 80
     assert read(table({"arrival": SHUFFLED})).arrivals == pytest.approx(SHUFFLED)
 
 
@@ -306,6 +382,11 @@ REFUSED = {
     "line 3: This header differs": f"{HEADER}job,0,1\nclass,arrival,service (s)\njob,5,60",
     "line 4: 'x' is not a number": 'class,arrival,service,note\njob,0,1,"a\nb"\njob,5,x',
     "may hold the gaps .* `arrivals: gaps`": table({"arrival": GAPS / 60, "service": 60}),
+    "line 7: The arrivals start again with each new 'day'": table(
+        {"day": written("%j"), "arrival": written(lambda time: 60 * time.hour + time.minute)}
+    ),
+    "`service_column: …`.* Line 1 has 'arrival', 'Talk'": "arrival,Talk\n0,1",
+    "not by spaces": "arrival service\n0 1",
     "only rise, as times do": table({"gap": ARRIVALS}, "arrival"),
     "line 2: 250327090424 .* without their separators": table({"arrival": written("%y%m%d%H%M%S")}),
     "line 2: 2503270904 .* without their": table(
@@ -351,6 +432,11 @@ def test_what_was_understood_is_told(read):
         "Arrivals are from the columns 'date' and 'time', as stamps. "
         f"They run from 27/03/2025 09:04:24 to {DAYS[-1]} {CLOCKS[-1]}.",
     )
+
+
+def test_services_that_take_no_time_are_counted(read):
+    reading = read(table({"service": changed(SERVICES / 60, line5=0, line9=0)}))
+    assert "Service times of 0, which lower the mean: 2." in reading.understood
 
 
 def test_a_million_rows_are_read(read):

@@ -44,9 +44,13 @@ def from_times(reader: Reader, cells: Column, source: Source, work: float) -> np
     cells, values = cells[known], arrivals[known]
     if times.form == "clock times":
         fix = "Add the dates, or give the log `date_column: …`"
-        back = np.diff(values, prepend=0) < 0
+        steps = np.diff(values, prepend=values[0])
+        newest_first = len(values) > 10 and (steps <= 0).all()
+        back = (steps < 0) & (not newest_first)
         cells.refuse(back, f"{{}} may be out of order, or on the next day. {fix}")
-    elif times.form != "stamps" and not reader.options.arrivals and not times.whole.all():
+    elif times.form == "stamps":
+        doubts.check_half_days(cells, times.whole[known], notes)
+    elif not reader.options.arrivals and not times.whole.all():
         doubts.check_not_gaps(cells, values, work, notes)
     doubts.check_gaps(cells, values, reader.unit or "seconds", notes)
     first, last = cells.texts[values.argmin()], cells.texts[values.argmax()]

@@ -1,5 +1,7 @@
 """Signs that a log's times, though readable, do not mean what they seem to."""
 
+import re
+
 import numpy as np
 
 from qcore.files._log.column import Column, Notes
@@ -14,6 +16,7 @@ _COUNTS = [
 ]
 _DWARFS = 50  # times the mean of the rest, which an exponential gap exceeds with chance e⁻⁵⁰
 _MANY_TIES = 0.25
+_COPIES = 5  # fewer change little
 
 
 def counted_date(values: np.ndarray) -> str | None:
@@ -95,15 +98,59 @@ def check_gaps(cells: Column, arrivals: np.ndarray, unit: str, notes: Notes) -> 
         )
 
 
-def check_services(lines: np.ndarray, services: np.ndarray, unit: str, notes: Notes) -> None:
-    """Warn of one service time that outweighs all others together."""
-    row = services.argmax()
-    rest = services.sum() - services[row]
-    if len(services) >= 5 and services[row] > rest * max(1, 200 / len(services)) > 0:
+def check_half_days(cells: Column, seconds: np.ndarray, notes: Notes) -> None:
+    """Warn of stamps that go from 12:55 to 1:05, and never have an hour past 12."""
+    hours, steps = seconds % 86400 // 3600, np.diff(seconds) / 3600
+    back = (steps > -12) & (steps < -9)
+    if hours.min() >= 1 and hours.max() <= 12 and back.any() and np.mean(steps < 0) < 0.25:
+        row = back.argmax() + 1
         notes.warn(
-            lines[row],
-            f"a service time of {_round(services[row])} {unit} dwarfs the rest: it is more than "
-            "all of them together. If it is a placeholder or a mistake, correct or delete it",
+            cells.lines[row],
+            f"{cells.texts[row]} follows {cells.texts[row - 1]}, and no hour is past 12, so the "
+            "stamps may have lost their AM and PM. Export them with a 24-hour clock",
+        )
+
+
+def check_services(cells: Column, services: np.ndarray, unit: str, notes: Notes) -> None:
+    """Warn of one service time that outweighs all others together, or of a few far above them."""
+    row, count = services.argmax(), len(services)
+    falling = np.sort(services)[::-1]
+    above = falling.cumsum()
+    alone = count >= 5 and falling[0] > (above[-1] - above[0]) * max(1, 200 / count) > 0
+    few = count // 10
+    nines = re.fullmatch(r"9{3,}([.,][09]*)?", cells.texts[row])
+    apart = falling[:few] > (3 if nines else _DWARFS) * falling[1 : few + 1]
+    apart &= (falling[1 : few + 1] > 0) & (bool(nines) | (above[:few] > above[-1] / 2))
+    if alone or apart.any():
+        notes.warn(
+            cells.lines[row],
+            f"a service time of {_round(services[row])} {unit} dwarfs the rest "
+            f"({1 if alone else apart.argmax() + 1:,} such in all). If it is a placeholder or a "
+            "mistake, correct it or empty the cell",
+        )
+
+
+def check_copies(lines: np.ndarray, owners: np.ndarray, times: np.ndarray, notes: Notes) -> None:
+    """Warn of rows with one class, arrival and service time, if chance cannot explain them."""
+    rows = np.flatnonzero(~np.isnan(times).any(axis=0))
+    if len(np.unique(times[0, rows])) > len(rows) - _COPIES:
+        return
+    rows = rows[np.lexsort((times[1, rows], times[0, rows], owners[rows]))]
+    tied = (np.diff(times[0, rows]) == 0) & (np.diff(owners[rows]) == 0)
+    copies = np.flatnonzero(tied & (np.diff(times[1, rows]) == 0))
+    if len(copies) < _COPIES:
+        return
+    # Jobs of one batch may take the same time by chance, if the log has few different times.
+    own = times[1, owners == np.bincount(owners[rows[copies]]).argmax()]
+    chance = np.sum((np.unique(own, return_counts=True)[1] / len(own)) ** 2)
+    batches = np.bincount(np.append(0, np.cumsum(~tied)))
+    if len(copies) > 4 * chance * np.sum(batches * (batches - 1) / 2):
+        at = copies[rows[copies + 1].argmin()]
+        notes.warn(
+            lines[rows[at + 1]],
+            f"this row has the class and the times of line {lines[rows[at]]} ({len(copies):,} such "
+            "in all), and counts as another job. If it is a copy, as when exports overlap, "
+            "delete it",
         )
 
 

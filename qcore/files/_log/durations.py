@@ -10,7 +10,7 @@ from qcore.files._schema import SECONDS
 
 _NUMBER = r"(\d{1,15}(?:[.,]\d+)?)"
 _CLOCK = re.compile(
-    r"(?:(\d{1,5})(?: ?d(?:ays?)?,? \+?|[. ](?=\d\d:\d\d:)))?"
+    r"(?:\+?(\d{1,5})(?: ?d(?:ays?)?,? \+?|[. -](?=\d\d:\d\d:)))?"
     r"(\d{1,9}):(\d\d)(?::(\d\d))?([.,]\d+)?",
     re.I | re.A,
 )

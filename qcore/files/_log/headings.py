@@ -10,16 +10,23 @@ from qcore.files._schema import SECONDS, UNITS
 _SPELLINGS = {
     "nanoseconds": "nano nanos nsec nsecs nanosec nanosecs",
     "microseconds": "micro micros usec usecs μsec μsecs microsec microsecs",
-    "milliseconds": "milli millis msec msecs millisec millisecs mseconds millisekunden",
-    "seconds": "sek sekunde sekunden seconde secondes segundos secondi",
-    "minutes": "m mn minuten minutos minuti",
-    "hours": "stunde stunden heure heures hora horas",
+    "milliseconds": "milli millis msec msecs millisec millisecs mseconds millisekunden мс 毫秒",
+    "seconds": "sek sekunde sekunden seconde secondes segundos secondi seconden sekunder сек 秒",
+    "minutes": "m mn minuten minutos minuti minuter мин 分 分钟",
+    "hours": "stunde stunden heure heures hora horas ore uur uren timmar часы 小时",
     "days": "tage jours dias días",
     "weeks": "wks wochen",
 }
 _UNITS = UNITS | {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 # These are units at a heading's end, but other words within it: "second visit", "min wait".
 _ALSO_WORDS = {"second", "min", "day", "week", "us", "micro", "nano", *"dhms"}
+# Nor are they units in these phrases.
+_NO_UNIT = re.compile(
+    r"(?i)\b(after|off|out.of).hours(?=.)|(?<=of.)day$|^(second|day|week)(?=[ _-])"
+    r"|[(\[](actual|planned|estimated|total|net|gross)[)\]]"
+)
+_INITIALS = re.compile(r"^[A-Z]{2}(?= .*[a-z])")  # "HR case length" may not be in hours
+_IMPLIED = {"elapsedraw": "seconds"}  # by Slurm
 _NO_FIXED_LENGTH = re.compile(
     r"(tick|cycle|month|mo|mth|year|yr|quarter|fortnight|shift|slot|frame|sample|step|period"
     r"|tenth|hundredth|thousandth|unit|(work|business)day|(centi|deci|pico|kilo)sec(ond)?)s?"
@@ -41,9 +48,10 @@ _COME = (
     "(arrivals?|arrived?|arr|created?|creation|submit(ted)?|submission|received|opened|(en)?queued"
     "|enqueue|requested|checkin|checkedin)"
 )
-_BEGIN = "(service|job|call)?(start(ed)?|begin|began|begun)(of)?(service)?"
+_BEGIN = "(service|job|call|work|actual)?(start(ed)?|begin|began|begun)(of)?(service)?"
 _END = (
-    "(service|job|call)?(end(ed)?|finish(ed)?|stop(ped)?|completed?|completion|done)(of)?(service)?"
+    "(service|job|call|work|actual)?"
+    "(end(ed)?|finish(ed)?|stop(ped)?|completed?|completion|done)(of)?(service)?"
 )
 GAPS = (
     r"\w*(interarrival|timebetween|sincelast|sinceprev|headway)\w*"
@@ -60,8 +68,8 @@ _STEMS = {
     "class": ["(job)?class(name)?"],
     "arrival": [
         "arrivals?(times?|timestamp)?|timestamp",
-        f"{_COME}{_WHEN}|timeofarrival|requesttime",
-        f"{_COME}(date|day)",
+        f"{_COME}{_WHEN}|(date)?time{_COME}|timeofarrival|requesttime",
+        f"{_COME}(date|day)|date{_COME}",
         "datetime|dateandtime|ts",
         GAPS,
     ],
@@ -97,16 +105,15 @@ def parse(place: int, text: str) -> Heading:
     layout = _LAYOUT.search(text[:LONGEST])
     rest = _PLURAL.sub(r"\1s", _LAYOUT.sub("", text[:LONGEST]))
     inside, outside = _words(" ".join(_BRACKETS.findall(rest))), _words(_BRACKETS.sub(" ", rest))
-    sure = [word for word in outside if word not in _ALSO_WORDS or word == outside[-1]]
+    words = _words(_INITIALS.sub("", _NO_UNIT.sub("", _BRACKETS.sub(" ", rest).strip())))
+    sure = [word for word in words if word not in _ALSO_WORDS or word == outside[-1]]
     units = [word for word in sure + inside if word in _UNITS]
-    if outside[-2:] == ["of", "day"] and not inside:
-        units = []
     stem = "".join(word for word in outside if word not in _FILLERS and word not in units[-1:])
     return Heading(
         place,
         text,
         stem + "in" * (outside[:2] in (["check", "in"], ["checked", "in"])),
-        _UNITS[units[-1]] if units else None,
+        _UNITS[units[-1]] if units else _IMPLIED.get(stem),
         layout and ("h:mm" if layout[1] else "m:ss"),
     )
 
@@ -136,7 +143,7 @@ def _is_plain(heading: Heading, role: str) -> bool:
 
 def strange_unit(heading: Heading) -> tuple[str, bool] | None:
     """What looks like a unit and cannot be converted, and whether it surely is one."""
-    text = heading.text[:LONGEST]
+    text = _NO_UNIT.sub("", heading.text[:LONGEST])
     words = [word for word in _words(text) if word not in _FILLERS]
     if heading.unit:
         scaled = re.search(r"(?<![\d.])(\d*[.,/]\d+|10+|[x×*] ?\d+|\d+ ?[x×*])(?!\d)", text)
@@ -163,6 +170,7 @@ def _words(text: str) -> list[str]:
     text = re.sub(
         r"(?<![^\W_])(milli|micro|nano|[mnuμ])[ _-](s|secs?|seconds?)(?![^\W_])", r"\1\2", text
     )
+    text = re.sub("(毫?秒|分钟|小时)$", r" \1", text)
     words: list[str] = []
     for word in re.findall(r"[^\W\d_]+|\d+", text):
         glued = word not in _UNITS and _GLUED.fullmatch(word)

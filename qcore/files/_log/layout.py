@@ -4,10 +4,11 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+from qcore.files import _numbers
 from qcore.files._log import headings, numbers, stamps
 from qcore.files._log.column import BadCell
 from qcore.files._log.headings import Heading
@@ -17,6 +18,8 @@ from qcore.files._yaml import Fault
 
 _TITLE_LINES = 100
 _KINDS = re.compile("class|type|kind|categor|queue|group|name|task|method|skill|priority|service")
+_PERIODS = re.compile(r"(?i)(.*[ _])?(day|date|datum|run|rep(lication)?)([ _]?(id|no))?")
+_PADDED = re.compile(r"0\d{3}(\d\d)?$")  # 0905 is a time of day, while 1405 may be a count
 _SAMPLE = 100_000  # characters
 _CLOCK = re.compile(r"\d\d?:\d\d[\d:.,]*( ?[a-z. ]{1,9})?([+-][\d:]+)?|\d\d? ?[ap]\.?m\.?", re.I)
 _COMPACT_CLOCK = re.compile(r"\d\d[0-5]\d([0-5]\d)?|\d\d?\.[0-5]\d\.[0-5]\d")
@@ -41,6 +44,8 @@ class Layout(NamedTuple):
     titles: set[str]  # the first cell of each row above the header
     owner: Heading | None  # the column of classes
     sources: dict[str, Source]  # of the "arrival", and of the "service" or its "start" and "end"
+    spare: tuple[Heading, ...]  # a start and an end, if they stand beside a "service"
+    top: list[list[str]]  # the first rows below the header
 
 
 class _Candidate(NamedTuple):
@@ -55,7 +60,7 @@ def find(path: Path, text: str, options: Options, classes: Names, needs: list[st
     """The layout of a log from which an "arrival" or a "service" time, or both, are needed."""
     best = _header(text, options, needs)
     if missing := _missing(best.found, options, needs):
-        raise _no_column(path, missing[0], options, best.found)
+        raise _no_column(path, missing[0], options, best)
     line, header = best.rows[best.at]
     below = [row for _, row in best.rows[best.at + 1 :] if len(row) >= len(header)]
     samples = [_sample(below, place) for place in range(len(header))]
@@ -71,14 +76,21 @@ def find(path: Path, text: str, options: Options, classes: Names, needs: list[st
         if arrival.time in best.found["date"] and time in free and not time.unit:
             fix = f"Write it as 14:05:00, or give the log `arrival_column: {arrival.time.text}`"
             raise BadCell(line, f"The column {time} does not hold times of day. {fix}")
+    _share_unit(sources, samples, options)
+    if arrival and not (arrival.date or options.arrivals):
+        _check_restarts(arrival.time, free, best.rows[best.at + 1 :])
+    spare = (*best.found["start"], *best.found["end"])
+    has_spare = "service" in sources and len(best.found["start"]) == len(best.found["end"]) == 1
     owner = _single(best.found, "class", line) or _by_content(free, below, classes)
     titles = {row[0] for _, row in best.rows[: best.at] if row[0]}
-    return Layout(best.delimiter, line, header, titles, owner, sources)
+    return Layout(
+        best.delimiter, line, header, titles, owner, sources, spare if has_spare else (), below
+    )
 
 
 def _header(text: str, options: Options, needs: list[str]) -> _Candidate:
     """The row near the top that names most of what is needed, under any delimiter."""
-    best, record = _Candidate(",", [], 0, [], {}), (-9, 0)
+    best, record = _Candidate(",", [], 0, [], {}), (-9, 0, 0)
     for delimiter in ",;\t|":
         rows = _top(text, delimiter)
         for at, (line, row) in enumerate(rows):
@@ -93,7 +105,7 @@ def _header(text: str, options: Options, needs: list[str]) -> _Candidate:
             missing = _missing(found, options, needs)
             if not missing and found["class"]:
                 return candidate
-            if (score := (-len(missing), sum(map(bool, found.values())))) > record:
+            if (score := (-len(missing), sum(map(bool, found.values())), len(row) > 1)) > record:
                 best, record = candidate, score
     return best
 
@@ -108,7 +120,9 @@ def _top(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
 def _sample(rows: list[list[str]], place: int) -> str:
     """A cell with a time, and if possible not at midnight, where a stamp is like a date alone."""
     cells = list(islice((row[place] for row in rows if re.match(r"[^#]*\d", row[place])), 20))
-    return min(cells, key=stamps.is_date, default="")
+    if all(map(stamps.DAY_ZERO.match, cells)):
+        cells = [stamps.DAY_ZERO.sub("", cell) for cell in cells]
+    return min(cells, key=lambda cell: (stamps.is_date(cell), not _PADDED.match(cell)), default="")
 
 
 def _missing(found: dict[str, list[Heading]], options: Options, needs: list[str]) -> list[str]:
@@ -125,8 +139,8 @@ def _missing(found: dict[str, list[Heading]], options: Options, needs: list[str]
     return [role for role in named + needs if role not in has]
 
 
-def _no_column(path: Path, role: str, options: Options, found: dict[str, list[Heading]]) -> Fault:
-    given = getattr(options, f"{role}_column")
+def _no_column(path: Path, role: str, options: Options, best: _Candidate) -> Fault:
+    given, found = getattr(options, f"{role}_column"), best.found
     message = (
         f"{path} has no header with the column {given or role!r}. Add one within {_TITLE_LINES} "
         f"lines of the top, or give the log `{role}_column: …`."
@@ -138,6 +152,11 @@ def _no_column(path: Path, role: str, options: Options, found: dict[str, list[He
         )
     elif role == "service" and not given:
         message += " If it has each service's start and end, give `start_column` and `end_column`."
+    if len(best.headings) > 1:
+        listed = ", ".join(map(str, best.headings[:20])) + ", …" * (len(best.headings) > 20)
+        message += f" Line {best.rows[best.at][0]} has {listed}."
+    elif best.headings:
+        message += " Columns must be parted by commas, semicolons, tabs or bars, and not by spaces."
     return Fault(message)
 
 
@@ -159,10 +178,12 @@ def _choose(
     """The column of each time that is needed."""
     roles = {}
     if "service" in needs:
+        # A column called "service" may hold the service's name.
+        timed = [one for one in found["service"] if samples[one.place]]
+        found = found | {"service": timed or found["service"]}
         ends = not options.service_column and bool(options.start_column or options.end_column)
         if found["start"] and found["end"] and not options.service_column:
-            # A column called "service" may hold the service's name.
-            ends = ends or not any(samples[one.place] for one in found["service"])
+            ends = ends or not timed
         roles = {role: role for role in (["start", "end"] if ends else ["service"])}
     if "arrival" in needs:
         taken = [one for role in roles for one in found[role]]
@@ -188,7 +209,8 @@ def _source(own: Heading, free: list[Heading], samples: list[str], dates: list[H
     general = [one for one in free if re.fullmatch("|visit|call|log|event|arrival", _subject(one))]
     sample = samples[own.place]
     if _CLOCK.fullmatch(sample) or _COMPACT_CLOCK.fullmatch(sample):
-        if numbers.is_number(sample) and not dates and (own.unit or subject):
+        counted = own.unit or (subject and not _PADDED.match(sample))
+        if numbers.is_number(sample) and counted and not dates:
             return Source(own)
         dated = (one for one in related + general if stamps.is_date(samples[one.place]))
         return Source(own, dates[0] if dates else next(dated, None))
@@ -199,6 +221,42 @@ def _source(own: Heading, free: list[Heading], samples: list[str], dates: list[H
             if _CLOCK.fullmatch(clock) or (not one.unit and _COMPACT_CLOCK.fullmatch(clock)):
                 return Source(one, own)
     return Source(own)
+
+
+def _share_unit(sources: dict[str, Source], samples: list[str], options: Options) -> None:
+    """Arrivals, starts and ends that are numbers are on one clock, whose unit any may give."""
+    clocks = {role: sources[role].time for role in ("arrival", "start", "end") if role in sources}
+    if not all(numbers.is_number(samples[one.place]) for one in clocks.values()):
+        return
+    if len(clocks) < 3 or re.fullmatch(headings.GAPS, clocks["arrival"].stem):
+        return
+    unit = options.arrival_unit or next((one.unit for one in clocks.values() if one.unit), None)
+    for role, one in clocks.items():
+        sources[role] = sources[role]._replace(time=one._replace(unit=one.unit or unit))
+
+
+def _check_restarts(
+    arrival: Heading, free: list[Heading], rows: list[tuple[int, list[str]]]
+) -> None:
+    """Refuse numbers that go back just when a column of days or runs moves on."""
+    for period in (one for one in free if _PERIODS.fullmatch(one.text)):
+        marks = [
+            (line, row[period.place], time)
+            for line, row in rows[:-1]  # the sample may end within a row
+            if len(row) > max(period.place, arrival.place)
+            and (time := _numbers.read(row[arrival.place].replace(",", "."), ".")) is not None
+        ]
+        falls = [(now[0], now[1] != last[1]) for last, now in pairwise(marks) if now[2] < last[2]]
+        if not falls or len(falls) >= len(marks) / 4 or not all(moved for _, moved in falls):
+            continue
+        # Days may also be listed from the newest, each with its own range of one clock.
+        if max(time for line, _, time in marks if line >= falls[0][0]) > marks[0][2]:
+            raise BadCell(
+                falls[0][0],
+                f"The arrivals start again with each new {period}, so all would be laid on top of "
+                "one another. Write stamps such as 2025-03-31 14:05:00. If they do count from one "
+                "start, give the log `arrivals: times`",
+            )
 
 
 def _subject(heading: Heading) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qcore.files import _decode
-from qcore.files._log import arrivals, layout, numbers, rows, services, stamps
+from qcore.files._log import arrivals, doubts, layout, numbers, rows, services, stamps
 from qcore.files._log.column import BadCell, Column, Notes
 from qcore.files._log.layout import Layout, Source
 from qcore.files._log.options import Options
@@ -46,9 +46,11 @@ def read(
         times = _times(plan, records, options, wanted, fed, unit, notes)
     except BadCell as error:
         raise Fault(f"{path}, line {error.args[0]}: {sentence(error.args[1])}") from None
+    doubts.check_copies(records.lines, records.owners, times, notes)
     for line, message in notes.warnings:
         warnings.warn(f"{path}, line {line}: {sentence(message)}", stacklevel=4)
-    kept = ~np.isnan(times).all(axis=0)
+    # A later step's row holds its job's place in the replay, even if its time is missing.
+    kept = ~np.isnan(times).all(axis=0) | np.isin(records.owners, list(wanted["service"] & fed))
     counts = {
         "of other classes": (others := np.sum(records.owners == rows.OTHER)),
         "with no time to use": np.sum(~kept) - others,
@@ -106,10 +108,7 @@ def _times(
 
     asked = {role: np.isin(owners, list(wanted[role])) for role in filled}
     comes, served = asked["arrival"] & filled["arrival"], asked["service"] & filled["service"]
-    missing = np.array([asked["arrival"] & from_outside & ~comes, asked["service"] & ~served])
-    if missing.any():
-        line = records.lines[missing.any(axis=0).argmax()]
-        notes.warn(line, f"a missing time is left out ({missing.sum():,} in all)")
+    untimed = asked["arrival"] & from_outside & ~comes
 
     timed = filled["arrival"] if gaps else comes  # the gap of any row moves the clock
     cells = {
@@ -119,7 +118,12 @@ def _times(
     mark = options.decimal or numbers.decimal_mark(cells.values(), plan.delimiter)
     reader, times = Reader(options, mark, unit, notes), np.full((2, len(owners)), np.nan)
     if served.any():
-        times[1, served] = services.read(reader, cells, sources)
+        times[1, served] = services.read(reader, cells, sources, untimed[served])
+        services.check_beside_spans(reader, plan)
+    totals = untimed & served & np.isnan(times[1])
+    _tell_missing(records.lines, untimed & ~totals, asked["service"] & ~served, notes)
+    for one in sorted(wanted["arrival"] & fed):
+        _check_sent(records.lines[owners == one], comes[owners == one], notes)
     if comes.any() and gaps:
         sums = arrivals.from_gaps(reader, cells["arrival"], sources["arrival"], owners[timed])
         times[0, comes] = sums[comes[timed]] - sums[comes[timed]].min()
@@ -128,6 +132,29 @@ def _times(
         work = np.nansum(times[1, comes]) / len(wanted["arrival"])
         times[0, comes] = arrivals.from_times(reader, cells["arrival"], sources["arrival"], work)
     return times
+
+
+def _tell_missing(
+    lines: np.ndarray, no_arrival: np.ndarray, no_service: np.ndarray, notes: Notes
+) -> None:
+    for missing, effect in (
+        (no_arrival, "A job with no arrival is in neither the rates nor the replay"),
+        (no_service & ~no_arrival, "A replay draws the service time from those of its class"),
+    ):
+        if missing.any():
+            message = f"a missing time is left out ({missing.sum():,} in all). {effect}"
+            notes.warn(lines[missing.argmax()], message)
+
+
+def _check_sent(lines: np.ndarray, comes: np.ndarray, notes: Notes) -> None:
+    """Warn if no row of a class is of a job that `next` sent there."""
+    if len(lines) >= 20 and comes.all():
+        notes.warn(
+            lines[0],
+            "every row of this class has an arrival from outside, and `next` sends it more jobs. "
+            "If those are among the rows, they count twice: empty their arrivals, or remove the "
+            "class's `gaps: log` if none comes from outside",
+        )
 
 
 def _joined(records: rows.Records, source: Source, used: np.ndarray) -> Column:
@@ -140,6 +167,8 @@ def _joined(records: rows.Records, source: Source, used: np.ndarray) -> Column:
     if len(times) and times.usual.isdigit():
         uneven = times.where(lambda shape: len(shape) != len(times.usual))
         times.refuse(uneven, "{} has not as many digits as the other times. Write 14:05:00")
+    if len(times) and stamps.DAY_ZERO.match(times.texts[0]):
+        times = Column.of([stamps.DAY_ZERO.sub("", text) for text in times.texts], times.lines)
     bare = {text: stamps.date_of(text) for text in set(days.texts)}
     texts = [f"{bare[day]} {time}" for day, time in zip(days.texts, times.texts, strict=True)]
     return Column.of(texts, times.lines)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qcore._base import checks
+from qcore.files._log import stamps
 from qcore.files._log.column import BadCell, Column, Notes
 from qcore.files._log.layout import Layout
 from qcore.files._names import Names
@@ -21,6 +22,7 @@ OTHER = -1  # the class of a row that the network does not model
 _DIGIT = re.compile(r"\d")
 _SHOWN = 5
 _EMPTY = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", r"\n"}
+_EMPTY |= {".", "?", "n.a.", "nil", "(null)", "(blank)", "unknown", "missing", "-infinity"}
 _ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")  # of a spreadsheet
 _NO_RECORD = re.compile(
     r"#|(?i:(grand |sub)?(total|sum|average|mean)s?:?$|\(?\d+ rows?\b[ a-z]*[).]?$)|[-=+]{3,}$"
@@ -41,14 +43,15 @@ def read(content: bytes, layout: Layout, classes: Names, only: int, notes: Notes
     """Each record's class, which is `only` if no column gives it, and its cells of times."""
     timed = sorted({one.place for source in layout.sources.values() for one in source if one})
     named = [layout.owner.place] if layout.owner else []
-    lines, cells, long = _cells(content, layout, sorted({0, *named, *timed}))
+    ids = [place for place, text in enumerate(layout.header) if text in ("JobID", "JobIDRaw")][:1]
+    lines, cells, long = _cells(content, layout, sorted({0, *named, *timed, *ids}))
     columns = {place: Column.of(cells[place], lines) for place in timed}
     has_time = np.any([one.where(_DIGIT.search) for one in columns.values()], axis=0)
     keep = ~np.all([one.where(is_empty) for one in columns.values()], axis=0)
 
     if layout.owner:
         names = cells[layout.owner.place]
-        numbers = {name: classes.find(name) if name in classes else OTHER for name in set(names)}
+        numbers = {name: _number(name, classes) for name in set(names)}
         owners = np.fromiter(map(numbers.__getitem__, names), np.int64, len(names))
         keep |= owners != OTHER
         suspects = np.flatnonzero(keep & (owners == OTHER))
@@ -60,7 +63,14 @@ def read(content: bytes, layout: Layout, classes: Names, only: int, notes: Notes
         labels, is_id = cells[place][suspects], place not in named + timed
         marked = np.fromiter(map(_NO_RECORD.match, labels), bool, len(labels))
         jobs = [_is_record(label, is_id, classes, bool(named)) for label in labels[marked]]
-        keep[suspects[marked]] &= has_time[suspects[marked]] & np.array(jobs, bool)
+        # A customer may be called Total, but a total has no stamp.
+        dated = [
+            is_id and label[0] != "#" and any(stamps.is_stamp(cells[at][row]) for at in timed)
+            for label, row in zip(labels[marked], suspects[marked], strict=True)
+        ]
+        keep[suspects[marked]] &= has_time[suspects[marked]] & np.logical_or(jobs, dated)
+    for place in ids:
+        keep &= ~_steps(cells[place], notes)
     if layout.titles and timed[0] == 0:  # elsewhere, a repeated title leaves the times empty
         keep[suspects] &= np.array([text not in layout.titles for text in cells[0][suspects]], bool)
     numbered = any(_DIGIT.search(layout.header[place]) for place in timed)
@@ -102,6 +112,22 @@ def _cells(
         for at, place in enumerate(places)
     }
     return top + np.array(ends)[:-1], cells, long
+
+
+def _number(name: str, classes: Names) -> int:
+    """A row's class. pandas writes 2 as 2.0 in a column that has an empty cell."""
+    spellings = name, re.sub(r"^(\d+)\.0$", r"\1", name)
+    return next((classes.find(one) for one in spellings if one in classes), OTHER)
+
+
+def _steps(ids: np.ndarray, notes: Notes) -> np.ndarray:
+    """Whether each row is a step of a job that has its own row, as Slurm lists 12.batch for 12."""
+    # Without Slurm's own steps, 12.1 may be a factory's first operation on job 12.
+    jobs = set(ids) if any(one.endswith((".batch", ".extern")) for one in ids) else set()
+    steps = np.array(["." in one and one.partition(".")[0] in jobs for one in ids], bool)
+    if steps.any():
+        notes.understood.append(f"Rows left out as steps of other rows' jobs: {steps.sum():,}.")
+    return steps
 
 
 def _is_record(label: str, is_id: bool, classes: Names, has_classes: bool) -> bool:
@@ -149,6 +175,8 @@ def _leave_out(
         if not name or _ERROR.fullmatch(name) or not any_left:
             fix = "Fill it in, or delete the row. A unit goes in its heading: service (min)"
             message = checks.unknown("class", name, classes.listed)
+            if not any_left:
+                message += " If another column has the classes, give the log `class_column: …`"
             line = lines[(names == name).argmax()]
             raise BadCell(line, message if name else f"This row has no class. {fix}")
     spellings = {name.casefold(): name for name in classes.listed}

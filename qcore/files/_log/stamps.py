@@ -37,6 +37,8 @@ _STAMPS = [
     )
 ]
 _COMPACT = re.compile(r"\d{8}(\d{2}|\d{4}|\d{6}(\d{3}|\d{6}|[.,]\d+)?)?")
+# What spreadsheets, Access and R put before a time of day that has no date.
+DAY_ZERO = re.compile(r"^(1899-12-3[01]|1900-01-0[01]|3[01][./]12[./]1899|12/3[01]/1899)[ T]")
 _AMERICAN = {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _AMERICAN |= {"AKST": -9, "AKDT": -8, "HST": -10, "AST": -4, "ADT": -3}
 _HOURS_AHEAD: dict[str, float] = {

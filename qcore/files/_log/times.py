@@ -83,7 +83,8 @@ class Reader:
         if numbers.is_number(usual) and (stated or not stamps.are_compact(cells)):
             return self._counts(cells, heading, role)
         if durations.is_duration(usual):
-            seconds = durations.read(cells, heading.layout, self.options.decimal)
+            layout = heading.layout or ("h:mm" if _are_times_of_day(cells) else None)
+            seconds = durations.read(cells, layout, self.options.decimal)
             form = "clock times" if re.fullmatch("[01:.,]+", usual) else "durations"
             return Instants(zeros, seconds, "seconds", form)
         whole, part, told = stamps.read(cells, self.options.dates)
@@ -126,5 +127,11 @@ class Reader:
         if sure and (self.unit or heading.unit):
             cells.fail(0, f"The heading {heading} has a unit that is not known: {word!r}. {fix}")
         taken = f"so its numbers are taken to be {self._words(None)}"
-        self.notes.warn(cells.lines[0], f"{word!r} in {heading} is no known unit, {taken}. {fix}")
+        doubt = "may not be meant as a unit" if headings.unit(word) else "is no known unit"
+        self.notes.warn(cells.lines[0], f"{word!r} in {heading} {doubt}, {taken}. {fix}")
         return None
+
+
+def _are_times_of_day(cells: Column) -> bool:
+    """Whether 08:05 is by the clock. A stopwatch's minutes would begin near 0, or pass 23."""
+    return all(re.fullmatch(r"(0?[5-9]|1\d|2[0-3]):\d\d", text) for text in cells.texts)

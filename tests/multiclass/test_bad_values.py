@@ -25,7 +25,12 @@ CALLS = {
         "holding_costs": [1, 2],
         "buffers": [2, None],
         "overflow_costs": [1, 2],
+        "pool_sizes": [2],
+        "preemptive": [False],
+        "patience": [ONE, None],
+        "abandonment_costs": [1, 2],
     },
+    mc.Log: {"classes": [0, 2], "arrivals": [0, 1], "services": [1, 1]},
     mc.single_server: {"arrival_rates": [1, 1], "service_rates": [3, 4]},
     mc.criss_cross: {},
     mc.reentrant: {},
@@ -39,6 +44,8 @@ CALLS = {
     mc.Recipe: SMALL | {"hidden": [4], "momenta": [0.9, 0.9], "rules": ["mean_rates"]},
     mc.PPORecipe: SMALL | {"actors": 1},
     mc.simulate: PATH | {"replications": 2},
+    mc.delays: {"network": NETWORK, "policy": SOFT, "events": 20, "replications": 2, "seed": 1},
+    mc.replay: {"network": NETWORK, "policy": SOFT, "log": mc.Log([0, 2], [0, 0], [1, 1])},
     mc.sample_path: PATH,
     mc.pathwise: PATH,
     mc.action_gradients: PATH,
@@ -64,6 +71,8 @@ def use(made):
             return use(mc.Network([made], [made], [0]))
         case mc.Network():
             return call(mc.simulate, network=made, policy=mc.MaxPressure(), start=None)
+        case mc.Log():
+            return call(mc.replay, log=made)
         case mc.Policy():
             return call(mc.simulate, policy=made)
         case mc.Recipe():
@@ -96,11 +105,12 @@ def test_bad_values_end_in_an_answer_or_a_clear_error(function, tmp_path, monkey
     ("function", "endless"),
     [
         (mc.simulate, {"events": 1e11}),
+        (mc.delays, {"events": 1e9}),
         (mc.pathwise, {"events": 1e6, "replications": 1e5}),
         (mc.train, {"recipe": mc.Recipe.published(episodes=1e6)}),
         (mc.optimal_criss_cross, {"network": mc.criss_cross(0.93)}),
     ],
-    ids=["simulate", "pathwise", "train", "optimal_criss_cross"],
+    ids=["simulate", "delays", "pathwise", "train", "optimal_criss_cross"],
 )
 def test_ctrl_c_stops_a_long_run(function, endless):
     call(function)

@@ -228,7 +228,7 @@ def replay(
             "This policy may idle until the next event, and at the end of a log none would come. "
             "Replay one that never idles: a work-conserving softmax, or MaxPressure."
         )
-    replications = checks.integer("replications", replications, at_least=1)
+    replications = checks.integer("replications", replications, at_least=1, at_most=10**4)
     tally = Tally(2 * network.classes)
     totals = by_jobs(engine, MAX_EVENTS, 1, seed, 0, tally.listen)
     if not totals.times.all():

@@ -54,11 +54,13 @@ class Log:
 
 
 def _times(name: str, values: Listed, rows: int, at_least: float) -> np.ndarray:
-    if np.asarray(values).dtype.kind in "mM":  # which would become counts of some unknown unit
+    if (
+        getattr(values, "dtype", np.dtype(float)).kind in "mM"
+    ):  # which would become counts of some unknown unit
         raise TypeError(f"{name} must be numbers in the network's unit of time, not dates or spans")
     try:
         times = np.array(values, dtype=float)
-    except (TypeError, ValueError):
+    except (OverflowError, TypeError, ValueError):
         raise TypeError(f"{name} must be an array of numbers, not {values!r}") from None
     checks.array(
         name, np.where(np.isnan(times), 0, times), (rows,), at_least=at_least, at_most=1e100

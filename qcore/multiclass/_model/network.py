@@ -100,7 +100,7 @@ class Network:
         for index, server in enumerate(servers):
             if server is None:
                 raise ValueError(f"Class {index} has no server")
-            if np.ndim(server) or isinstance(server, set | frozenset):
+            if _is_listed(server) or isinstance(server, set | frozenset):
                 raise TypeError(
                     f"servers[{index}] is {server!r}, but servers cannot share a class. For like "
                     "servers with one queue, give one server and its entry in `pool_sizes`."
@@ -257,8 +257,14 @@ def by_server(network: Network) -> tuple[np.ndarray, np.ndarray]:
     return np.argsort(network.servers, kind="stable"), np.append(0, sizes.cumsum())
 
 
+def _is_listed(values: object) -> bool:
+    if isinstance(values, np.ndarray):
+        return values.ndim > 0
+    return isinstance(values, Sequence) and not isinstance(values, str)
+
+
 def _entries(name: str, values: Listed, count: int | None = None) -> tuple:
-    if isinstance(values, str) or not isinstance(values, Sequence | np.ndarray):
+    if not _is_listed(values):
         raise TypeError(f"{name} must be a list with an entry for each class, not {values!r}")
     if count not in (None, len(values)):
         raise ValueError(f"{name} has {len(values)} entries, for {count} classes")
@@ -273,8 +279,8 @@ def _each(name: str, values: Listed, count: int) -> tuple:
 
 
 def _or_default(values: Listed, default: object) -> Listed:
-    is_listed = isinstance(values, tuple | np.ndarray) and np.ndim(values) == 1
-    return default if is_listed and all(value == default for value in values) else values
+    is_kept = _is_listed(values) and not isinstance(values, list)
+    return default if is_kept and all(np.array_equal(one, default) for one in values) else values
 
 
 def _following(name: str, to: Listed, count: int) -> int | dict[int, float] | None:
@@ -294,7 +300,7 @@ def _following(name: str, to: Listed, count: int) -> int | dict[int, float] | No
 
 
 def _by_server(name: str, values: Listed, count: int, check: Callable[[str, Any], Any]) -> tuple:
-    if not np.ndim(values):
+    if not _is_listed(values):
         values = [values] * count
     if len(values) != count:
         raise ValueError(f"{name} has {len(values)} entries, for {count} servers")

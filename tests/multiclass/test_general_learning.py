@@ -9,6 +9,8 @@ from scipy import sparse
 
 from qcore import multiclass as mc
 from qcore.distributions import Exponential
+from qcore.multiclass._gradients.marginal import marginal_gradient
+from qcore.multiclass._jobs.engine import JobEngine
 
 RECIPE = mc.Recipe(episodes=80, events=10_000, validation_events=100_000)
 JUDGE = {"events": 400_000, "replications": 12, "seed": 2}
@@ -122,3 +124,15 @@ def test_the_gradient_is_finite_when_jobs_hardly_wait():
     hasty = replace(mc.criss_cross(), preemptive=False, abandonment_costs=2, patience=patience)
     recipe = replace(RECIPE, episodes=3, checkpoints=1, validation_events=1000)
     assert mc.train(hasty, recipe, seed=1).gradient_norms.max() < 1e3
+
+
+def test_the_gradient_is_near_the_true_one_where_impatience_drives_the_cost():
+    patience, theta = [Exponential(0.5), Exponential(1)], np.array([0.3, 0.0])
+    one = network([0.8, 0.7], [1, 1], [0, 0], patience=patience, abandonment_costs=[4, 0])
+    one, step = replace(one, preemptive=True), np.array([0.4, 0])
+    costs = [mc.average_cost(one, mc.SoftPriority(theta + at), **JUDGE) for at in (step, -step)]
+    engine = JobEngine(one, mc.SoftPriority(theta), path=400_000)
+    engine.begin(seed=1, replication=0)
+    engine.run_to(400_000)
+    gradient = marginal_gradient(one, engine.policy, engine.path, entropy=0.0) / engine.totals()[0]
+    assert gradient[0] == pytest.approx((costs[0] - costs[1]).value / 0.8, rel=0.15)

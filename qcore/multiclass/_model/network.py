@@ -280,7 +280,7 @@ def _each(name: str, values: Listed, count: int) -> tuple:
 
 def _or_default(values: Listed, default: object) -> Listed:
     is_kept = _is_listed(values) and not isinstance(values, list)
-    return default if is_kept and all(np.array_equal(one, default) for one in values) else values
+    return default if is_kept and all(np.array_equal(one, default) for one in values) else values  # type: ignore[arg-type]
 
 
 def _following(name: str, to: Listed, count: int) -> int | dict[int, float] | None:

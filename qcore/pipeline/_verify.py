@@ -69,7 +69,7 @@ def verify(cores: int) -> tuple[str, bool]:
     lines += [
         f"Checked the checksums of {len(records)} kept results.",
         f"Made {len(comparisons)} comparisons with new simulations, for {checked} of them. "
-        f"One fails below p = {least:.2g}.",
+        f"Any would fail below p = {least:.2g}.",
         f"Drew {len(redrawn)} of {len(notebooks)} long items again, and compared their numbers.",
     ]
     if checked < len(records):

@@ -19,7 +19,7 @@ from qcore.publish._item import Item
 TRAINED = "Trained"
 MODEL, REPLAY, LATER = "Model", "Replay", "Replay, later part"
 _COLOURS = {
-    "FCFS": style.SKY,
+    "FCFS": style.WINE,
     "cμ": style.GREY,
     "MaxWeight": style.ORANGE,
     "MaxPressure": style.PURPLE,

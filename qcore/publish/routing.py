@@ -16,8 +16,8 @@ COLOURS = {
     "Universal Max-Weight": style.SKY,
     "Backpressure": style.GREY,
     "Gradient Sampling, as printed": style.RED,
-    "Gradient Sampling, tuned": style.BLUE,
-    "Pathwise": style.PURPLE,
+    "Gradient Sampling, tuned": style.PURPLE,
+    "Pathwise": style.BLUE,
     "Best constant split": style.BLUE,
     "Best randomized split": style.ORANGE,
 }

@@ -1,5 +1,6 @@
 """One look for every figure."""
 
+import re
 import string
 from collections.abc import Sequence
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator, FixedLocator, LogFormatterSciNotation, NullFormatter
 from numpy.typing import ArrayLike
 
@@ -25,6 +27,11 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
 )
 PALETTE = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY)
 INK, GREY, FAINT = "#222222", "#777777", "#C8C8C8"
+WINE = "#882255"  # from Paul Tol's palette, for a figure that needs one more
+
+WIDTH = 4.75  # inches: the text of a LaTeX `article`, so that a figure prints at its own size
+SMALLEST = 7  # points. No letter of a figure is smaller.
+_SCRIPT = 0.7  # the size of a subscript, an exponent or a fraction's parts, over that of its line
 
 _STYLE = {
     "font.family": "STIXGeneral",
@@ -56,12 +63,12 @@ def panels(
     width: float | None = None,
     **options: Any,
 ) -> tuple[Figure, Any]:
-    """A figure one column wide for a single panel, and a page wide for more.
+    """A figure as wide as a journal's column for one column of panels, and `WIDTH` for more.
 
     `height` is that of a row, in inches. Other options go to `plt.subplots`.
     """
     plt.style.use(["default", _STYLE])  # "default" keeps the user's matplotlibrc out
-    width = width or (3.5 if columns == 1 else 7.0)
+    width = width or (3.5 if columns == 1 else WIDTH)
     return plt.subplots(rows, columns, figsize=(width, height * rows), **options)
 
 
@@ -122,12 +129,26 @@ def log_axis(axes: Axes, linear_below: float = 0) -> None:
 
 
 def _tidy(figure: Figure) -> None:
-    """Give plain numbers to the short logarithmic axes whose ticks no one has chosen."""
+    """Give logarithmic axes plain numbers, and enlarge whatever text is under `SMALLEST`."""
     for axis in (axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)):
         low, high = sorted(axis.get_view_interval())
         untouched = type(axis.get_major_formatter()) is LogFormatterSciNotation
         if untouched and 1e-3 < low < high < min(1e5, 300 * low):
             _plain_ticks(axis)
+        elif untouched:
+            axis.set_major_formatter(_without_exponent)
+            axis.set_minor_formatter(NullFormatter())
+    figure.draw_without_rendering()  # which writes the labels of the ticks
+    for text in figure.findobj(Text):
+        mathematics = "".join(re.findall(r"(?<!\\)\$(.+?)\$", text.get_text()))
+        least = SMALLEST / _SCRIPT if re.search(r"[_^]|\\frac", mathematics) else SMALLEST
+        text.set_fontsize(max(float(text.get_fontsize()), least))
+
+
+def _without_exponent(tick: float, _: int) -> str:
+    """A power of ten as 0.001 or 1e−6, since a raised exponent would be too small to print."""
+    text = f"{tick:g}" if 1e-3 <= abs(tick) <= 1e4 or not tick else f"{tick:.0e}"
+    return re.sub(r"e\+?(-?)0?", r"e\1", text).replace("-", "−")
 
 
 def _plain_ticks(axis: Axis, linear_below: float = 0) -> None:

@@ -108,3 +108,13 @@ rule summary:
     threads: 1
     resources: mem_mb=200, runtime=5
     shell: "{step} {plan.summary_step} {output:q} {input.records:q}"
+
+
+# It shows figures/ as it stands, so it has no input that could start a simulation. Beside other
+# targets it comes last, since it has the lowest priority and waits for every core.
+rule site:
+    localrule: True
+    priority: -(10**9)
+    threads: workflow.resource_settings.cores or 1
+    resources: mem_mb=1000, runtime=10
+    shell: "{step} site results/site"

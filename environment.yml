@@ -6,9 +6,11 @@ dependencies:
   - python>=3.11,<3.14
   - pip
   - pip:
+      - accessible-pygments==0.0.5
       - aiohappyeyeballs==2.7.1 ; python_full_version == '3.12.*'
       - aiohttp==3.14.5 ; python_full_version == '3.12.*'
       - aiosignal==1.4.0 ; python_full_version == '3.12.*'
+      - alabaster==1.0.0
       - annotated-types==0.8.0
       - anyio==4.16.0
       - appnope==1.0.0 ; sys_platform == 'darwin'
@@ -52,7 +54,7 @@ dependencies:
       - gitdb==4.0.12
       - gitpython==3.2.1
       - greenlet==3.5.6 ; platform_machine == 'AMD64' or platform_machine == 'WIN32' or platform_machine == 'aarch64' or platform_machine == 'amd64' or platform_machine == 'ppc64le' or platform_machine == 'win32' or platform_machine == 'x86_64'
-      - h11==0.16.0 ; sys_platform != 'emscripten'
+      - h11==0.16.0
       - hatchling==1.33.0
       - highspy==1.16.1
       - httpcore2==2.18.1 ; sys_platform != 'emscripten'
@@ -61,6 +63,7 @@ dependencies:
       - humanfriendly==10.1
       - hypothesis==6.177.1
       - idna==3.22
+      - imagesize==2.0.1
       - immutables==0.21
       - iniconfig==2.3.1
       - interface-meta==2.0.1 ; platform_machine == 'x86_64' and sys_platform == 'linux'
@@ -88,13 +91,17 @@ dependencies:
       - lark==1.3.1
       - librt==0.17.0 ; platform_python_implementation != 'PyPy'
       - llvmlite==0.50.0
+      - markdown-it-py==4.4.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
       - matplotlib-inline==0.2.2
+      - mdit-py-plugins==0.8.0
+      - mdurl==0.1.2
       - mistune==3.4.0
       - multidict==7.2.1 ; python_full_version == '3.12.*'
       - mypy==2.5.0
       - mypy-extensions==1.2.0
+      - myst-parser==5.2.1
       - narwhals==2.31.0 ; platform_machine == 'x86_64' and sys_platform == 'linux'
       - nbclient==0.11.0
       - nbconvert==7.18.0
@@ -104,6 +111,7 @@ dependencies:
       - notebook-shim==0.2.4
       - numba==0.68.1
       - numpy==2.4.6
+      - outcome==1.3.0.post0
       - overrides==7.7.0 ; python_full_version < '3.12'
       - packaging==25.0
       - pandas==3.1.2
@@ -126,10 +134,12 @@ dependencies:
       - pycparser==3.12 ; implementation_name != 'PyPy'
       - pydantic==2.14.4
       - pydantic-core==2.50.5
+      - pydata-sphinx-theme==0.20.0
       - pygments==2.21.0
       - pylatexenc==2.11
       - pyparsing==3.3.4
       - pyreadline3==3.5.6 ; sys_platform == 'win32'
+      - pysocks==1.7.1
       - pytest==9.2.0
       - pytest-xdist==3.9.0
       - python-dateutil==4.0.0
@@ -142,10 +152,12 @@ dependencies:
       - rfc3339-validator==0.1.4
       - rfc3986-validator==0.1.1
       - rfc3987-syntax==1.1.0
+      - roman-numerals==4.1.0
       - rpds-py==2026.9.1
       - ruff==0.17.8
       - scipy==1.17.1
       - seaborn==0.13.2
+      - selenium==4.51.0
       - send2trash==2.2.0
       - setuptools==84.2.1
       - simpy==4.1.2
@@ -161,8 +173,20 @@ dependencies:
       - snakemake-interface-report-plugins==1.3.0
       - snakemake-interface-scheduler-plugins==2.0.2
       - snakemake-interface-storage-plugins==4.4.1
+      - sniffio==1.3.1
+      - snowballstemmer==3.2.1
       - sortedcontainers==2.4.0
       - soupsieve==2.10
+      - sphinx==9.0.4
+      - sphinx-book-theme==1.4.0
+      - sphinx-copybutton==0.5.2
+      - sphinx-mathjax-offline==0.0.2
+      - sphinxcontrib-applehelp==2.0.0
+      - sphinxcontrib-devhelp==2.0.0
+      - sphinxcontrib-htmlhelp==2.1.0
+      - sphinxcontrib-jsmath==2.0.0
+      - sphinxcontrib-qthelp==2.0.0
+      - sphinxcontrib-serializinghtml==2.0.0
       - sqlalchemy==2.0.59
       - sqlmodel==0.0.37
       - stack-data==0.6.3
@@ -177,6 +201,8 @@ dependencies:
       - tornado==6.6.2
       - tqdm==4.70.2
       - traitlets==5.16.1
+      - trio==0.35.0
+      - trio-websocket==0.12.2
       - trove-classifiers==2026.9.21.13
       - truststore==0.10.5 ; sys_platform != 'emscripten'
       - turbohtml==1.16.5
@@ -189,6 +215,7 @@ dependencies:
       - webcolors==25.10.0
       - websocket-client==1.9.2
       - wrapt==2.5.2
+      - wsproto==1.3.2
       - yarl==1.25.1 ; python_full_version == '3.12.*'
       - yte==1.9.4
       - --editable .

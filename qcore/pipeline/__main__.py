@@ -83,6 +83,18 @@ def _long_summary(claims: str, overview: str, *records: str) -> None:
         sys.exit(f"\n{error}\n")
 
 
+def _site(folder: str) -> None:
+    """Make the static site from what is published."""
+    from qcore.pipeline import _notebook
+    from qcore.site import _build
+
+    try:
+        _build.build([notebook.path for notebook in _notebook.find()[0]], Path(folder))
+    except ValueError as error:
+        sys.exit(f"\n{error}\n")
+    print(f"Open {Path(folder, 'index.html')} in a browser.")
+
+
 def _serve(descriptor: str) -> None:
     """Be the warm process."""
     from qcore.pipeline import _workers

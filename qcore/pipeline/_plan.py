@@ -19,6 +19,8 @@ from qcore.pipeline._notebook import Notebook
 
 CAPTION = str(Path(__file__).parents[1] / "gallery" / "caption.rst")
 _LONG_KEYS = "afresh", "max_jobs", "only"
+# Each paper gets a rule of its name, beside these.
+_RULES = {"all", "simulate", "simulate_and_keep", "site", "summary"}
 
 
 class Plan:
@@ -39,6 +41,11 @@ class Plan:
     def __init__(self, config: Mapping[str, Any], exclusive: bool = False) -> None:
         found, strays = _notebook.find()
         names = {notebook.paper for notebook in found}
+        if taken := sorted(names & _RULES):
+            raise ValueError(
+                f"A paper cannot be named {taken[0]}, since `snakemake {taken[0]}` means something "
+                f"else. Rename notebooks/{taken[0]}, and the items in its notebooks."
+            )
         self.papers = sorted(names, key=lambda name: (Paper(name).place, name))
         found.sort(key=lambda one: (self.papers.index(one.paper), "/extra_" in one.name, one.name))
         self.notebooks = {notebook.name: notebook for notebook in found}

@@ -54,7 +54,7 @@ def _pages(notebooks: Sequence[Path]) -> list[Page]:
         "Papers": [
             (paper.authors, page.origin) for paper, page in zip(papers, fronts, strict=True)
         ],
-        "Results": [("", page.origin) for page in (claims, *long[:1])],
+        "Results": [("", claims.origin), *(("Long results", page.origin) for page in long[:1])],
         "Your own network": [("", path) for path in templates],
         "Manual": [(labels.get(p.origin, ""), p.origin) for p in manual if p.origin not in notes],
         "API": [("", page.origin) for page in api],

@@ -69,7 +69,7 @@ def claims(items: Sequence[Finished]) -> Page:
     ]
     form = (
         f'<form id="filters">{"".join(menus)}'
-        '<label>Text<input name="text" type="search" placeholder="such as: delay"></label>'
+        '<label>Text<input name="text" type="search" placeholder="Any words"></label>'
         f"<output>{len(every)} claims</output></form>"
     )
     lead = (
@@ -78,8 +78,7 @@ def claims(items: Sequence[Finished]) -> Page:
     )
     table = FIGURES / "claims.csv"
     files = boxed("files", _result.download("CSV", table, CLAIMS)) if table.exists() else ""
-    wide = "---\nhtml_theme.sidebar_secondary.remove: true\n---\n"
-    return Page(CLAIMS, "\n\n".join([f"{wide}# All claims", lead, files, form, "\n".join(rows)]))
+    return Page(CLAIMS, "\n\n".join(["# All claims", lead, files, form, "\n".join(rows)]))
 
 
 def long_runs(items: list[Finished]) -> list[Page]:

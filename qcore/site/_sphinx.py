@@ -32,7 +32,7 @@ def render(pages: Sequence[Page], addresses: Addresses, scratch: Path) -> Path:
     def adapt(app: Sphinx, document: nodes.document) -> None:
         addresses.redirect(app.env.docname, document)
         _mark_verdicts(document)
-        _prefer_own_engine(document)
+        _guide_types(document)
 
     with patch_docutils(), docutils_namespace():
         app = Sphinx(source, None, site, scratch / "trees", "html", _settings(), None, sys.stderr)
@@ -59,7 +59,7 @@ def _settings() -> dict[str, Any]:
         "myst_heading_anchors": 6,
         "myst_all_links_external": True,
         "suppress_warnings": ["myst.header", "myst.strikethrough", "misc.highlighting_failure"],
-        "smartquotes": False,  # which would make a dash of --config
+        "smartquotes_action": "D",  # dashes alone, since a filter must find a typed apostrophe
         "highlight_language": "none",
         "mathjax_path": _MATHJAX,
         "mathjax3_config": {"options": {"enableMenu": False}},  # the menu loads from the internet
@@ -77,6 +77,7 @@ def _settings() -> dict[str, Any]:
         "html_theme_options": {
             "collapse_navbar": True,
             "footer_content_items": [],
+            "navbar_persistent": [],
             "search_bar_text": "Search",
             "toc_title": "On this page",
             "use_download_button": False,
@@ -104,12 +105,14 @@ def _mark_verdicts(document: nodes.document) -> None:
                     word["classes"] += ["verdict", word.astext().replace(" ", "-")]
 
 
-def _prefer_own_engine(document: nodes.document) -> None:
-    """In `qcore.packet.bounds`, the type `Network` is that of `qcore.packet`, of the three."""
-    for node in document.findall(addnodes.pending_xref):
+def _guide_types(document: nodes.document) -> None:
+    """Keep Sphinx from guessing wrongly what a word in the type of an argument refers to."""
+    for node in list(document.findall(addnodes.pending_xref)):
         package = (node.get("py:module") or "").rpartition(".")[0]
-        if node["reftarget"] in getattr(sys.modules.get(package), "__all__", ()):
-            node["py:module"] = package
+        if node["reftarget"].islower():  # such as the names of an array's axes
+            node.replace_self(node.children)
+        elif node["reftarget"] in getattr(sys.modules.get(package), "__all__", ()):
+            node["py:module"] = package  # in qcore.packet.bounds, Network is qcore.packet's
 
 
 def _is_bare_field(app: Sphinx, kind: str, name: str, member: object, *_: object) -> bool | None:

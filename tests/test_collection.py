@@ -155,6 +155,41 @@ def test_the_manuals_sixth_paper_gets_its_figure_verdict_and_page(python, tmp_pa
     assert "**not reproduced**" in build()[1]
 
 
+@pytest.mark.skipif(not all(map(shutil.which, ["bibtex", "pdflatex"])), reason="needs LaTeX")
+def test_the_tutorial_leads_from_a_changed_parameter_to_a_cited_figure(python, tmp_path):
+    call(python.with_name("qcore"), "init", folder := tmp_path / "mine", cwd=tmp_path)
+    page = (folder / "docs/tutorial.md").read_text(encoding="utf-8")  # without the clone
+
+    def figures():
+        return {path: path.read_bytes() for path in folder.glob("figures/**/*.*")}
+
+    published = figures()
+    *printed, _ = [
+        call("bash", "-ec", f"exec </dev/null\n{commands}", cwd=folder)
+        for commands in re.findall(r"(?ms)^```sh\n(.*?)^```", page)
+    ]
+    assert figures() == published
+
+    # The page quotes the two rows that each of its runs prints. M/M/1 gives the exact slope.
+    _, before, after, verdict = printed
+    for rows, mean_gap in (before, 10), (after, 8.5):
+        slope, ci95 = map(float, re.search(r"(?m)^PA,.*,(.+),(.+)$", rows).groups())
+        exact = float(re.search(r"(?m)^exact,.*,(.+),0$", rows)[1])
+        assert exact == -((8 / (mean_gap - 8)) ** 2)
+        assert f"−{-slope:.3g} ± {ci95:.{int(ci95 < 1)}f}" in page
+    assert re.search(r"\*\*not reproduced\*\*.*ours", verdict)
+
+    report = folder / "results/tutorial"
+    snippet = (report / "figure.tex").read_text(encoding="utf-8")
+    assert re.search(r"\\caption\{.*\b8\.5\b.*Changed settings", snippet)
+    log = (report / "report.log").read_text(encoding="utf-8", errors="replace").replace("\n", "")
+    assert "results/standard/cassandras/fig01_estimators.pdf" in log
+    assert "undefined" not in log
+    cited = re.findall(r"\\bibitem\{(\w+)\}", (report / "report.bbl").read_text(encoding="utf-8"))
+    assert sorted(cited) == ["cassandras", "qcore"]
+    assert (report / "report.pdf").read_bytes().startswith(b"%PDF")
+
+
 def test_the_report_is_one_offline_file_with_captions(python, folder):
     call(python, "-m", "snakemake", "all", "--report", "--config", "scale=smoke", cwd=folder)
     html = (folder / "report.html").read_text(encoding="utf-8")

@@ -224,8 +224,11 @@ _CASSANDRAS: dict[str, dict[str, object]] = {
 _LOADS, _BETAS, _EVENTS = {0.8, 0.9, 0.95, 0.99}, {0.2, 0.5, 1, 2, 10}, _Length(1000)
 _RUNS = "training_runs"  # the paper does not say that it trained more than once
 _CHE: dict[str, dict[str, object]] = {
+    "extra_best_policies": _free("tables", "widths", "episodes"),
+    "extra_five_seeds": {"tables": [1, 2, 3, 4, 5], **_free(_RUNS)},
     "extra_nonstationary": _free("classes", "load", "surge", "factor", "horizon", _RUNS),
     "extra_optimal_policy": _free("arrival_rate", "middle_service_rate", "thresholds", _RUNS),
+    "extra_ppo_fifty_actors": _free("noises", "classes", "bursty_classes"),
     "extra_sample_efficiency": {"classes": {3, 6, 18}, **_free(_RUNS)},
     "extra_training_luck": {"classes": list(range(6, 31, 3)), **_free(_RUNS)},
     "extra_variance_scaling": {"loads": _between(0.8), "spread": 0.5, "theta": 1},

@@ -5,7 +5,7 @@ from qcore.gallery.headlines import Headline
 QUALITY, RULES = "fig08_gradient_quality", "extra_work_conserving_gradients"
 SOFTMAX, BARS, LUCK = "fig12_work_conserving_softmax", "fig14_relative_costs", "extra_training_luck"
 PRIORITIES, BUFFERS = "fig09_learning_cmu", "fig11_admission_control"
-EFFICIENCY = "extra_sample_efficiency"
+EFFICIENCY, SEEDS = "extra_sample_efficiency", "extra_five_seeds"
 LARGE, BURSTY = "On large networks *", "With hyper-exponential times *"
 PPO, SPSA = "From 18 classes on, *", "On * classes PATHWISE costs less than SPSA *"
 STABLE = "An untrained work-conserving policy is stable *"
@@ -119,6 +119,8 @@ NUMBERS = {
     "their_buffer": claim("fig10_buffer_sizes", "* lie at 14 and 15 *", ".1f", reading="*"),
     "large_theirs": claim(LUCK, LARGE, ".1f"),
     "large_fresh": claim(LUCK, LARGE, ".1f", reading="*"),
+    "seeds_theirs": claim(SEEDS, LARGE, ".1f"),
+    "seeds_fresh": claim(SEEDS, LARGE, ".1f", reading="*"),
     "bursty_fresh": claim(LUCK, BURSTY, ".1f", reading="*"),
     "surge": row(
         "extra_nonstationary",
@@ -193,6 +195,13 @@ HEADLINES = [
         claims={LUCK: LARGE},
         answer="From 18 classes on they save {large_theirs}% over the best index policy under the "
         "authors' protocol, and {large_fresh}% on fresh runs with the usual MaxPressure.",
+        long=Headline(
+            "On large networks the learned schedulers beat the standard policies by 3% or more",
+            claims={SEEDS: LARGE},
+            answer="From 18 classes on, and over five training seeds, they save {seeds_theirs}% "
+            "over the best index policy under the authors' protocol, and {seeds_fresh}% on fresh "
+            "runs with the usual MaxPressure.",
+        ),
     ),
     Headline(
         "PATHWISE is 50 times as sample-efficient as PPO",

@@ -79,7 +79,8 @@ def top(root, tmp_path_factory):
         (top / name).parent.mkdir(exist_ok=True)
         (top / name).write_text(text)
     titles = {FIGURE: "# Figure 2: delay", TABLE: "# Table I: delay", LONG: "# Data"}
-    titles |= {"lindley/extra_plain": "Untitled\n\n## A Section", "your_network/own": "# Own"}
+    titles["your_network/own"] = r"# The $c\mu$ rule"
+    titles["lindley/extra_plain"] = "## A Section\n\n[Data](../../figures/lindley/extra_plain.csv)"
     for name, title in titles.items():  # with no picture, and no heading for their verdicts
         cells = [title, LECTURE[3], (f"Item('{name}')\nitem.figure(1 / 0)",)]
         write_notebook(top / f"notebooks/{name}.ipynb", cells)
@@ -131,10 +132,10 @@ def test_it_opens_on_the_headlines_and_orders_the_manual_as_the_readme_does(site
     cells = article(site, "index").select("table.headlines td")
     assert [cell.text for cell in cells] == ["Waits are long", "reproduced", "They are. (Figure 1)"]
     sidebar = BeautifulSoup((site / "index.html").read_text("utf-8"), "html.parser")
-    targets = list(links(sidebar.select_one(".bd-docs-nav")).values())
-    manual = [target for target in targets if target.startswith("docs/")]
+    targets = links(sidebar.select_one(".bd-docs-nav"))
+    manual = [target for target in targets.values() if target.startswith("docs/")]
     assert manual == ["docs/verdicts.html", "docs/api.html", "docs/long.html"]
-    assert "notebooks/your_network/own.html" in targets
+    assert targets["The cμ rule"] == "notebooks/your_network/own.html"
 
 
 def test_a_lecture_has_its_figure_code_and_verdicts_in_their_places(site):

@@ -28,6 +28,9 @@ def item_page(notebook: Path, item: Finished | None) -> Page:
         return f"\n\n{shown}\n{_result.offered(item, notebook)}\n"
 
     blocks = [embedded.sub(result, block) for block in blocks]
+    if item is None:  # so links to its own files have no target yet
+        files = re.compile(rf"\[([^][]*)\]\({re.escape(picture.removesuffix('png'))}\w+\)")
+        blocks = [files.sub(r"\1", block) for block in blocks]
     if item and (at := _place("What we see", blocks)):  # which is far below the first showing
         blocks.insert(at, _result.shown(item, notebook))
     if item and item.claims:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from docutils import nodes
+from pylatexenc.latex2text import LatexNodes2Text
 from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.util.docutils import docutils_namespace, patch_docutils
@@ -31,6 +32,7 @@ def render(pages: Sequence[Page], addresses: Addresses, scratch: Path) -> Path:
 
     def adapt(app: Sphinx, document: nodes.document) -> None:
         addresses.redirect(app.env.docname, document)
+        _spell_title(document)
         _mark_verdicts(document)
         _guide_types(document)
 
@@ -92,6 +94,13 @@ def _settings() -> dict[str, Any]:
         "html_show_search_summary": False,  # a page that is a file may not read another
         "copybutton_exclude": ".linenos, .gp, .go",
     }
+
+
+def _spell_title(document: nodes.document) -> None:
+    """A title is also shown where no mathematics is drawn: in tabs, menus and search results."""
+    if title := document.next_node(nodes.title):
+        for formula in list(title.findall(nodes.math)):
+            formula.replace_self(nodes.Text(LatexNodes2Text().latex_to_text(formula.astext())))
 
 
 def _mark_verdicts(document: nodes.document) -> None:

@@ -26,7 +26,7 @@ FIGURE, TABLE, LONG = (
     "che/extra_sample_efficiency",
 )
 LECTURE = [
-    "# Figure 1: the wait\n\nA made-up lecture on zeppelins, at the load $\\rho$.",
+    "# Figure 1: the wait\n\nA made-up lecture on zeppelins, at the load $\\rho" + " x" * 60 + "$.",
     "## The result\n\n![A wait [in slots]](../../figures/lindley/fig01_wait.png)\n\n"
     "See [the verdicts](../../figures/lindley/README.md), [its paper](../../figures/lindley/), "
     "[the sequel](extra_plain.ipynb#A-Section), [the rule](../../docs/verdicts.md#the-rule), "

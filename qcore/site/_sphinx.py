@@ -91,6 +91,7 @@ def _settings() -> dict[str, Any]:
         "html_js_files": ["claims.js"],
         "html_copy_source": False,
         "html_domain_indices": False,
+        "html_use_index": False,
         "html_show_search_summary": False,  # a page that is a file may not read another
         "copybutton_exclude": ".linenos, .gp, .go",
     }

@@ -140,9 +140,8 @@ def _scorecard(items: list[Finished], page: Path) -> str:
 
 
 def _section(item: Finished, page: Path) -> str:
-    files = {
-        suffix: item.path.with_suffix(f".{suffix}") for suffix in ("pdf", "tex", "csv", "json")
-    }
+    suffixes = ("tex", "png") if item.is_table else ("pdf",)
+    files = {suffix: item.path.with_suffix(f".{suffix}") for suffix in (*suffixes, "csv", "json")}
     links = [f"[Notebook]({link(item.notebook, page)})"]
     links += [
         f"[{name.upper()}]({link(path, page)})" for name, path in files.items() if path.exists()

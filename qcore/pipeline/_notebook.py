@@ -14,7 +14,7 @@ from qcore.pipeline import _parameters
 # The method of `item` that a notebook calls decides its files. The first is for the eye.
 SUFFIXES = {
     "figure": ("png", "pdf", "csv", "json"),
-    "table": ("md", "tex", "csv", "json"),
+    "table": ("png", "md", "tex", "csv", "json"),
     "diagram": ("png", "pdf", "json"),
 }
 

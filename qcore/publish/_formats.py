@@ -62,12 +62,18 @@ def as_json(
 
 def as_pictures(figure: Figure) -> dict[str, bytes]:
     """By suffix. They hold no date, and no name of a program."""
-    pictures = {}
-    for suffix, metadata in ("png", {"Software": None}), ("pdf", {"CreationDate": None}):
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format=suffix, metadata=metadata)
-        pictures[suffix] = buffer.getvalue()
-    return pictures
+    return {"png": as_png(figure), "pdf": _saved(figure, "pdf", without="CreationDate")}
+
+
+def as_png(figure: Figure) -> bytes:
+    """The first of these alone."""
+    return _saved(figure, "png", without="Software")
+
+
+def _saved(figure: Figure, suffix: str, without: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=suffix, metadata={without: None})
+    return buffer.getvalue()
 
 
 def rounded(number: float, digits: int = 6) -> float | None:

@@ -17,7 +17,7 @@ from qcore.gallery._claims import RELATIONS, Claim, as_markdown
 from qcore.pipeline import _files, _parameters, _session
 from qcore.pipeline._kept import Kept
 from qcore.pipeline.store import Job
-from qcore.publish import _claims, _formats, _progress, _settings, style
+from qcore.publish import _claims, _formats, _progress, _settings, _table_picture, style
 from qcore.publish._claims import Numbers, Reading
 from qcore.publish._progress import Key
 
@@ -289,12 +289,15 @@ class Item:
         Returns
         -------
         None
-            `finish` writes it as Markdown and LaTeX.
+            `finish` writes it as Markdown and LaTeX, and as PNG unless the item has a figure too.
         """
-        self._caption = " ".join([caption, *(f"{mark}." for mark in self._marks(measured=True))])
-        rows = [list(table.columns), *table.to_numpy(object)]
+        marks = self._marks(measured=True)
+        self._caption = " ".join([caption, *(f"{mark}." for mark in marks)])
+        rows = [list(map(str, row)) for row in (table.columns, *table.to_numpy(object))]
         text = f"{_text.markdown(self._caption)}\n\n{_text.markdown_table(rows)}"
         self._files |= {"md": text, "tex": _text.latex_table(rows)}
+        if "pdf" not in self._files:  # of an item with a figure too, the picture is the figure
+            self._files["png"] = _table_picture.as_png(rows, ". ".join(marks))
         display(Markdown(text))
 
     def finish(self) -> None:

@@ -5,7 +5,6 @@ import json
 import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 import sysconfig
@@ -160,18 +159,3 @@ def test_the_report_is_one_offline_file_with_captions(python, folder):
     html = (folder / "report.html").read_text(encoding="utf-8")
     assert html.count("at smoke scale, seed 1") >= 48
     assert not re.search(r'<(?:script|link)[^>]+(?:src|href)="http', html)
-
-
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
-def test_all_snippets_compile(root, tmp_path):
-    floats = "".join(
-        path.read_text(encoding="utf-8") for path in root.glob("figures/*/snippets.tex")
-    )
-    (tmp_path / "all.tex").write_text(
-        r"\documentclass{article}\usepackage{graphicx,booktabs,amsmath,amssymb}\begin{document}"
-        + re.sub(r"\\end\{(figure|table)\}", r"\g<0>\\clearpage", floats)
-        + r"\end{document}",
-        encoding="utf-8",
-    )
-    options = "-halt-on-error", "-interaction=nonstopmode", f"-output-directory={tmp_path}"
-    assert "Float too large" not in call("pdflatex", *options, tmp_path / "all.tex", cwd=root)

@@ -23,6 +23,10 @@ def test_symbols_become_latex(text, latex):
     assert _text.latex(text) == latex
 
 
+def test_a_quotation_opens_with_an_opening_mark():
+    assert _text.latex('"Fresh" ("$x$")') == '``Fresh" (``$x$")'
+
+
 def test_a_bar_in_mathematics_does_not_end_a_cell():
     assert "|" not in _text.markdown(r"$|x| + \|y\|$")
 
@@ -30,12 +34,11 @@ def test_a_bar_in_mathematics_does_not_end_a_cell():
 def test_a_table_has_its_first_row_for_a_head():
     rows = [["$n$", "a|b"], [5, "1%"]]
     assert _text.markdown_table(rows) == "| $n$ | a\\|b |\n| --: | --: |\n| 5 | 1% |\n"
-    assert _text.latex_table(rows).splitlines() == [
-        r"\begin{tabular}{rr}",
-        r"\toprule",
-        r"$n$ & a$|$b \\",
-        r"\midrule",
-        r"5 & 1\% \\",
-        r"\bottomrule",
-        r"\end{tabular}",
-    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [("$r_s$", True), ("x²", True), ("r′", True), (r"$\frac12$", True), (r"a_b $c\mu$", False)],
+)
+def test_scripts_are_found_in_mathematics_alone(text, expected):
+    assert _text.has_scripts(text) == expected

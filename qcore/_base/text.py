@@ -9,6 +9,13 @@ import unicodedata
 from collections.abc import Callable, Sequence
 
 _MATHS = re.compile(r"(?<!\\)\$(.+?)(?<!\\)\$")
+_SCRIPT = re.compile(r"(?<!\\)[_^']|\\(?:t?frac|binom|sqrt\[|script|overset|underset|stackrel)")
+# TeX would set a script's own script at 5 points. It gets the first script's fonts instead.
+_SCRIPT_OF_SCRIPT = re.compile(
+    rf"(?:[_^]\{{(?:[^}}]|\{{[^}}]*\}})*|\\t?frac.*)(?:{_SCRIPT.pattern})|\\sqrt\["
+)
+_NO_SMALLER = "".join(rf"\scriptscriptfont{family}=\scriptfont{family} " for family in range(3))
+_OPENING_QUOTE = re.compile(r'(?<![^\s(])"(?=\w)|(?<=[\s(])"$')
 _SYMBOLS = {
     "±": r"\pm",
     "∞": r"\infty",
@@ -76,7 +83,14 @@ def markdown(text: str) -> str:
 
 def latex(text: str) -> str:
     """For pdfLaTeX, with no package but amsmath and amssymb."""
-    return _convert(text, lambda part: "".join(map(_latex_character, part)), "${}$".format)
+
+    def words(part: str) -> str:  # a straight quotation mark would print as a closing one
+        return "".join(map(_latex_character, _OPENING_QUOTE.sub("``", part)))
+
+    def maths(part: str) -> str:
+        return f"${_NO_SMALLER if _SCRIPT_OF_SCRIPT.search(part) else ''}{part}$"
+
+    return _convert(text, words, maths)
 
 
 def rst(text: str) -> str:
@@ -92,13 +106,9 @@ def markdown_table(rows: Sequence[Sequence[object]]) -> str:
     return head + "| --: " * len(rows[0]) + "|\n" + "".join(body)
 
 
-def latex_table(rows: Sequence[Sequence[object]]) -> str:
-    """The same as a `tabular`, for the booktabs package."""
-    head, *body = (" & ".join(latex(str(cell)) for cell in row) + " \\\\\n" for row in rows)
-    return (
-        f"\\begin{{tabular}}{{{'r' * len(rows[0])}}}\n\\toprule\n{head}\\midrule\n"
-        f"{''.join(body)}\\bottomrule\n\\end{{tabular}}\n"
-    )
+def has_scripts(text: str) -> bool:
+    """Whether LaTeX sets part of it smaller: a subscript, an exponent, a prime or a fraction."""
+    return any(map(_SCRIPT.search, _MATHS.findall(latex(text))))
 
 
 def _convert(text: str, words: Callable[[str], str], maths: Callable[[str], str]) -> str:

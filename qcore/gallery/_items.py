@@ -79,19 +79,24 @@ class Finished:
     def snippet(self) -> str:
         """A LaTeX float, with paths from the top of the collection."""
         stem = self.path.with_suffix("").as_posix()
-        if self.is_table:
-            # Shrunk to the line if it is wider, and otherwise left alone.
-            width = r"\ifdim\width>\linewidth\linewidth\else\width\fi"
-            kind, body = "table", rf"\resizebox{{{width}}}{{!}}{{\input{{{stem}.tex}}}}"
+        caption = [
+            rf"\caption{{{self.caption(cite=True)}}}",
+            rf"\label{{{self.paper.name}:{self.path.stem}}}",
+        ]
+        if self.is_table:  # the caption comes first, since the table may go on in further floats
+            space = r"\setlength{\belowcaptionskip}{6pt}"
+            kind, lines = "table", [space, *caption, rf"\input{{{stem}.tex}}"]
         else:
-            pixels = int.from_bytes(self.path.with_suffix(".png").read_bytes()[16:20])
-            size = r"[width=\linewidth]" if pixels > 800 else ""  # one column is 700
-            kind, body = "figure", rf"\includegraphics{size}{{{stem}.pdf}}"
-        return (
-            f"\\begin{{{kind}}}[tbp]\n  \\centering\n  {body}\n"
-            f"  \\caption{{{self.caption(cite=True)}}}\n"
-            f"  \\label{{{self.paper.name}:{self.path.stem}}}\n\\end{{{kind}}}\n"
-        )
+            size = r"[width=\linewidth]" if _is_too_wide(self.path.with_suffix(".pdf")) else ""
+            kind, lines = "figure", [rf"\includegraphics{size}{{{stem}.pdf}}", *caption]
+        body = "".join(f"  {line}\n" for line in (r"\centering", *lines))
+        return f"\\begin{{{kind}}}[tbp]\n{body}\\end{{{kind}}}\n"
+
+
+def _is_too_wide(pdf: Path) -> bool:
+    """Whether a figure is wider than the text of a LaTeX `article`."""
+    page = pdf.exists() and re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", pdf.read_bytes())
+    return not page or float(page[1]) / 72 > 345 / 72.27
 
 
 def long_records(paper: str) -> list[Path]:

@@ -17,7 +17,15 @@ from qcore.gallery._claims import RELATIONS, Claim, as_markdown
 from qcore.pipeline import _files, _parameters, _session
 from qcore.pipeline._kept import Kept
 from qcore.pipeline.store import Job
-from qcore.publish import _claims, _formats, _progress, _settings, _table_picture, style
+from qcore.publish import (
+    _claims,
+    _formats,
+    _progress,
+    _settings,
+    _table_latex,
+    _table_picture,
+    style,
+)
 from qcore.publish._claims import Numbers, Reading
 from qcore.publish._progress import Key
 
@@ -282,7 +290,8 @@ class Item:
         Parameters
         ----------
         table : pandas.DataFrame
-            Headings and cells that are ready to print. The index is left out.
+            Headings and cells that are ready to print. The index is left out. In LaTeX it is
+            wrapped, split or continued to fit a page, as docs/citing.md describes.
         caption : str
             Plain text, with mathematics between dollar signs, as in the cells.
 
@@ -295,7 +304,7 @@ class Item:
         self._caption = " ".join([caption, *(f"{mark}." for mark in marks)])
         rows = [list(map(str, row)) for row in (table.columns, *table.to_numpy(object))]
         text = f"{_text.markdown(self._caption)}\n\n{_text.markdown_table(rows)}"
-        self._files |= {"md": text, "tex": _text.latex_table(rows)}
+        self._files |= {"md": text, "tex": _table_latex.as_latex(rows, self._caption)}
         if "pdf" not in self._files:  # of an item with a figure too, the picture is the figure
             self._files["png"] = _table_picture.as_png(rows, ". ".join(marks))
         display(Markdown(text))

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.text import Text
 
-from qcore.publish import _formats, style
+from qcore.publish import _formats, _table_shape, style
 
 _MOST_ROWS, _MOST_COLUMNS = 60, 20  # beyond these, a picture is too large to read
 _LONGEST_LINE = 45  # characters
@@ -52,18 +52,22 @@ def _draw(rows: Sequence[Sequence[str]], note: str) -> Figure:
     footnote.set_text(note)
     widths = [max(map(_width, column)) + _GAP for column in zip(*cells, strict=True)]
     width = max(sum(widths), _width(footnote) + _GAP)
-    edges = list(itertools.accumulate(widths))
+    is_left = [_table_shape.holds_words(rows[1:], at) for at in range(len(widths))]
+    edges = itertools.pairwise(itertools.accumulate(widths, initial=0.0))
+    anchors = [a + _GAP / 2 if is_left[at] else b - _GAP / 2 for at, (a, b) in enumerate(edges)]
+    starts = _table_shape.starts_group(rows[1:])
 
     bottom, rules, shaded = 2.0 * _PADDING, [2.0 * _PADDING], True
     for at, row in enumerate(cells):
         lines = max((cell.get_text().count("\n") + 1 for cell in row), default=1)
         top, bottom = bottom, bottom + lines * _LINE + (3 if at == 0 else 1) * _PADDING
-        for cell, edge in zip(row, edges, strict=True):
-            cell.set_position((edge - _GAP / 2, bottom - (2 if at == 0 else 1.4) * _PADDING))
+        baseline = bottom - (2 if at == 0 else 1.4) * _PADDING
+        for cell, anchor, left in zip(row, anchors, is_left, strict=True):
+            cell.set(x=anchor, y=baseline, ha="left" if left else "right")
         if at == 0:
             rules.append(bottom)
             continue
-        if at == 1 or "".join(rows[at][:1]).strip():  # else it belongs to the row above
+        if starts[at - 1]:
             shaded = not shaded
         if shaded:
             axes.add_patch(Rectangle((0, top), width, bottom - top, color=_SHADE, lw=0))

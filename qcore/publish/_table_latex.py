@@ -1,9 +1,9 @@
 """A table as LaTeX that fits the page of a plain `article` without being shrunk.
 
-A table that is too wide gets wrapped headings, smaller type, wrapped cells, and intervals under
-their values, as far as it needs them. If that is not enough, its columns are split into blocks
-that each repeat the key columns. What is too tall for a page continues in further floats, in
-smaller type if that saves one.
+A table that is too wide gets wrapped headings, smaller type and wrapped cells, as far as it needs
+them. If that is not enough, its columns are split into blocks that each repeat the key columns.
+What is too tall for a page continues in further floats. Intervals go under their values if that
+saves a float, or keeps the columns together.
 """
 
 import functools
@@ -74,8 +74,13 @@ def as_latex(rows: Rows, caption: str = "") -> str:
     caption_lines = math.ceil(1.05 * 10 * _ems(caption) / _TEXT_WIDTH) + 5
     room = max(_TEXT_HEIGHT - 12 * caption_lines, _TEXT_HEIGHT / 4)
     starts = _table_shape.starts_group(rows[1:])
-    layouts = {size: _floats(blocks, starts, size, room) for size, blocks in _fit(rows).items()}
-    size, floats = min(layouts.items(), key=lambda layout: len(layout[1]))
+    layouts = [
+        (size, len(blocks) > 1, _floats(blocks, starts, size, room))
+        for stacks_intervals in (False, True)
+        for size, blocks in _fit(rows, stacks_intervals).items()
+    ]
+    # The fewest floats, then a table in one block, and among equals the first, which is plainest.
+    size, _, floats = min(layouts, key=lambda layout: (len(layout[2]), layout[1]))
 
     font = rf"\fontsize{{{size}}}{{{size + 2}}}\selectfont"
     between = rf"\par\vspace{{{_BLOCK_GAP}pt}}\noindent" + "\n"
@@ -84,11 +89,11 @@ def as_latex(rows: Rows, caption: str = "") -> str:
     return (_BREAK if len(parts) > 1 else "") + onward.join(parts)
 
 
-def _fit(rows: Rows) -> dict[int, list[list[_Column]]]:
+def _fit(rows: Rows, stacks_intervals: bool) -> dict[int, list[list[_Column]]]:
     """The fewest blocks that fit the line, by size of type. The plainest setting comes first."""
     # Below 10 points, LaTeX's subscripts and exponents are smaller than 7.
     has_scripts = any(_text.has_scripts(cell) for row in rows for cell in row)
-    choices = (False, True), _CELL_LIMITS, [10] if has_scripts else _EM, (False, True)
+    choices = [stacks_intervals], _CELL_LIMITS, [10] if has_scripts else _EM, (False, True)
     count = len(rows[0])
     keys = _table_shape.key_columns(rows[1:], count)
     aligns = ["l" if _table_shape.holds_words(rows[1:], at) else "r" for at in range(count)]
@@ -101,8 +106,6 @@ def _fit(rows: Rows) -> dict[int, list[list[_Column]]]:
     for number in range(1, max(count - keys, 1) + 1):
         shares = np.array_split(np.arange(keys, count), number)
         for setting, some in columns.items():
-            if setting.stacks_intervals and number > 1:  # it is worth its height only to stay whole
-                break
             blocks = [[some[at] for at in (*range(keys), *share)] for share in shares]
             if all(_span(block, _LEAST_GAP) <= _TEXT_WIDTH for block in blocks):
                 fitting.setdefault(setting.size, blocks)

@@ -13,17 +13,17 @@ from matplotlib.figure import Figure
 from qcore._base.text import literal
 from qcore.estimates import Estimate, stack
 from qcore.multiclass import Delays, Network
-from qcore.publish import style, tables
+from qcore.publish import scheduling, style, tables
 from qcore.publish._item import Item
 
 TRAINED = "Trained"
 MODEL, REPLAY, LATER = "Model", "Replay", "Replay, later part"
 _COLOURS = {
     "FCFS": style.WINE,
-    "cμ": style.GREY,
-    "MaxWeight": style.ORANGE,
-    "MaxPressure": style.PURPLE,
-    TRAINED: style.BLUE,
+    "cμ": scheduling.look("cmu")["color"],
+    "MaxWeight": scheduling.look("maxweight")["color"],
+    "MaxPressure": scheduling.look("maxpressure")["color"],
+    TRAINED: scheduling.look("pathwise_ours")["color"],
 }
 _MARKERS = {MODEL: "o", REPLAY: "D", LATER: "s"}
 _SHOWN = 8  # classes in a figure
@@ -111,10 +111,17 @@ class Comparison:
 
     def figure(self) -> Figure:
         """The paired costs, and by class the queues and the last percentile of the wait."""
-        figure, (costs, queues, waits) = style.panels(1, 3, height=3)
-        self._draw_costs(costs)
         top = self.percentiles[-1]
         shown = np.sort(np.argsort(-self.runs[MODEL][TRAINED].queues.value, kind="stable")[:_SHOWN])
+        heights = 1.3, 0.7 + 0.35 * len(shown)  # inches, of the two rows of panels
+        figure, grid = style.panels(
+            2, 2, height=(sum(heights) + 1.2) / 2, gridspec_kw={"height_ratios": heights}
+        )
+        for axes in grid[0]:
+            axes.remove()
+        queues, waits = grid[1]
+        costs = figure.add_subplot(queues.get_gridspec()[0, :])
+        self._draw_costs(costs)
         for source in (source for source in (MODEL, REPLAY) if source in self.runs):
             for place, (name, run) in enumerate(self.runs[source].items()):
                 at = np.arange(len(shown)) + 0.16 * (place - 2)
@@ -123,7 +130,7 @@ class Comparison:
         labels = [literal(fill(self.classes[j], 18, max_lines=3, placeholder="…")) for j in shown]
         queues.set_yticks(range(len(shown)), labels)
         waits.set_yticks(range(len(shown)), [""] * len(shown))
-        queues.set(xlabel="Mean jobs, waiting or in service")
+        queues.set(xlabel="Mean number of jobs present")
         waits.set(xlabel=f"Wait ({self.time_unit})")
         for axes in queues, waits:
             axes.invert_yaxis()
@@ -132,11 +139,11 @@ class Comparison:
         which = "Queues" if len(shown) == len(self.classes) else "The longest queues"
         style.titles(
             [costs, queues, waits],
-            "Cost above the best rule",
+            "Cost above the best untrained policy",
             which,
             f"{_ordinal(top)} percentile of the wait",
         )
-        style.legend(figure, columns=4 if len(self.runs) > 1 else 5)
+        style.legend(figure, columns=3)
         return figure
 
     def _grows(self, source: str, name: str) -> bool:
@@ -204,9 +211,9 @@ class Comparison:
                 filling = style.INK if source == MODEL else "white"
                 axes.plot([], _MARKERS[source], color=style.INK, mfc=filling, label=source)
         style.reference(axes, 0)
-        axes.set_xticks(range(len(policies)), policies, rotation=35, ha="right")
+        axes.set_xticks(range(len(policies)), policies)
         unit = self.time_unit.removesuffix("s")
-        axes.set(xlim=(-0.5, len(policies) - 0.5), ylabel=f"Difference in cost per {unit}")
+        axes.set(xlim=(-0.5, len(policies) - 0.5), ylabel=f"Cost per {unit}")
 
     def _draw_one(
         self, axes: Axes, at: np.ndarray, found: Estimate, name: str, source: str

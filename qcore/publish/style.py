@@ -141,7 +141,7 @@ def _tidy(figure: Figure) -> None:
     figure.draw_without_rendering()  # which writes the labels of the ticks
     for text in figure.findobj(Text):
         mathematics = "".join(re.findall(r"(?<!\\)\$(.+?)\$", text.get_text()))
-        least = SMALLEST / _SCRIPT if re.search(r"[_^]|\\frac", mathematics) else SMALLEST
+        least = SMALLEST / _SCRIPT if re.search(r"[_^']|\\frac", mathematics) else SMALLEST
         text.set_fontsize(max(float(text.get_fontsize()), least))
 
 

@@ -51,7 +51,7 @@ def test_a_name_stays_text_in_every_output(run, edited, tmp_path):
     )
     assert r"| shop-hub → a\_b \& \$5 or \$6 |" in markdown
     assert r"& shop-hub $\to$ a\_b \& \$5 or \$6 &" in latex
-    label = variables["right"].get_yticklabels()[3]
+    label = variables["lower"].get_yticklabels()[3]
     assert label._preprocess_math(label.get_text()) == (f"shop-hub → {NAME}", False)
     if shutil.which("pdflatex"):
         page = r"\documentclass{article}\usepackage{booktabs}\begin{document}%s\end{document}"

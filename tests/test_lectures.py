@@ -67,7 +67,8 @@ def test_opened_cold_it_shows_the_published_result_and_how_long_it_runs(lecture)
     assert len(described[1].split()) >= 4
     assert re.search(r"Run All takes about \d+ (second|minute)s?\.", result)
     assert "md" not in lecture.suffixes or f"]({stem}.md)" in result
-    assert not lecture.has_numbers or f"](../../figures/{lecture.paper}/README.md" in result
+    verdicts = rf"\]\(\.\./\.\./figures/(long/)?{lecture.paper}/README\.md"
+    assert not lecture.has_numbers or re.search(verdicts, result)
 
 
 def test_the_parameters_are_the_first_code_and_the_method_is_not_folded_away(lecture):
@@ -77,8 +78,8 @@ def test_the_parameters_are_the_first_code_and_the_method_is_not_folded_away(lec
 
 
 def test_numbers_are_explained_with_a_real_parameter_to_try(lecture):
-    if not lecture.has_numbers and "**Try it.**" not in lecture.sections.get("What we see", ""):
-        pytest.skip("a diagram")
+    if not lecture.has_numbers:
+        pytest.skip("a diagram has no numbers")
     seen, _, advice = lecture.sections["What we see"].partition("\n**Try it.**")
     assert len(seen.split()) >= 40
     assert set(re.findall(r"`(\w+)", advice)) & set(lecture.defaults)

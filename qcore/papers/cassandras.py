@@ -1,8 +1,8 @@
 """C. Cassandras, M. Abidi and D. Towsley, "Distributed Routing with On-line Marginal Delay
 Estimation", COINS Technical Report 88-12 (1988).
 
-The report counts nodes from 1, and so does everything written out here. Examples 1 to 3 are in
-seconds, and Examples 4 to 6 in milliseconds and bits.
+The report counts nodes from 1, and so do the private tables here. The public ones count from 0, as
+`packet.Network` does. Examples 1 to 3 are in seconds, and Examples 4 to 6 in milliseconds and bits.
 """
 
 import warnings
@@ -29,12 +29,12 @@ STEP_FACTOR = 40
 LONGER_STEPS = f"steps are {STEP_FACTOR} times as long, a factor fitted to the stability limits"
 
 _FOUR_LINKS = [(1, 2), (1, 3), (2, 3), (2, 4), (3, 4)]
-_FOUR_PLACES = [(0, 0), (1, 0.7), (1, -0.7), (2, 0)]
+FOUR_PLACES = [(0, 0), (1, 0.7), (1, -0.7), (2, 0)]
 
 # Our reconstruction of Fig. 8: duplex links in kbit/s, which is bits in a millisecond.
 _SIX_SPEEDS = {(1, 2): 72, (2, 3): 72, (2, 4): 9.6, (2, 6): 9.6}
 _SIX_SPEEDS |= dict.fromkeys([(1, 3), (3, 4), (4, 5), (4, 6), (5, 6)], 56)
-_SIX_PLACES = [(0, 0), (1, 0.8), (1, -0.8), (2.6, -0.8), (3.6, 0), (2.6, 0.8)]
+SIX_PLACES = [(0, 0), (1, 0.8), (1, -0.8), (2.6, -0.8), (3.6, 0), (2.6, 0.8)]
 # The text gives the first six mean gaps. The other thirteen pairs are ours.
 _PAIRS: dict[tuple[int, int], Distribution] = {
     (1, 3): Exponential(60),
@@ -42,6 +42,14 @@ _PAIRS: dict[tuple[int, int], Distribution] = {
     **dict.fromkeys([(1, 2), (2, 1), (2, 5), (3, 6), (4, 6), (5, 2), (6, 3)], Exponential(90)),
     **dict.fromkeys([(1, 4), (5, 4), (2, 6), (4, 1), (5, 1), (6, 2)], Uniform(72, 108)),
 }
+SIX_NODE_SPEEDS = dict(
+    sorted(
+        (ends, speed)
+        for (one, other), speed in _SIX_SPEEDS.items()
+        for ends in [(one - 1, other - 1), (other - 1, one - 1)]
+    )
+)
+NINETEEN_FLOWS = {(source - 1, to - 1): law for (source, to), law in _PAIRS.items()}
 
 
 def network(example: int) -> packet.Network:
@@ -58,16 +66,15 @@ def network(example: int) -> packet.Network:
         return packet.Network(
             np.array(_FOUR_LINKS) - 1,
             service=Exponential(8) if example == 1 else Discrete([9, 0.9], [0.8, 0.2]),
-            coordinates=_FOUR_PLACES,
+            coordinates=FOUR_PLACES,
             gaps=gaps,
             keep_lengths=example > 1,
         )
-    speeds = _SIX_SPEEDS | {(head, tail): speed for (tail, head), speed in _SIX_SPEEDS.items()}
     return packet.Network(
-        np.array(sorted(speeds)) - 1,
-        speeds=[speeds[pair] for pair in sorted(speeds)],
+        list(SIX_NODE_SPEEDS),
+        speeds=list(SIX_NODE_SPEEDS.values()),
         service=Discrete([1024, 128], [0.8, 0.2]),
-        coordinates=_SIX_PLACES,
+        coordinates=SIX_PLACES,
         gaps=gaps,
         keep_lengths=True,
     )
@@ -102,30 +109,6 @@ def start(example: int) -> np.ndarray:
         distance = shortest_path(times)  # [destination, node]
         weights = graph.speeds * (distance[:, heads] < distance[:, tails] - 1e-12)
     return packet.complete_routing(graph, weights)
-
-
-def run_job(
-    example: int,
-    policy: packet.Gallager,
-    iterations: int,
-    replications: int,
-    scale: str,
-    seed: int,
-    **options: object,
-) -> Job:
-    """Runs of an example, all on the same packets. `options` go to `packet.adapt`."""
-    replications = by_scale(scale, smoke=2, standard=replications, full=20 * replications)
-    if scale == "smoke" and "changes" not in options:
-        iterations = min(iterations, max(8, 200_000 // policy.packets), 200)
-    return Job(
-        packet.adapt,
-        network(example),
-        policy,
-        iterations=iterations,
-        replications=replications,
-        seed=stream(seed, "example", example),
-        **{"start": start(example)} | options,
-    )
 
 
 def late_delay(run: packet.Adaptation) -> Estimate:
@@ -165,34 +148,23 @@ def early_gain(run: packet.Adaptation, best: float, start: int = 0) -> Estimate:
     return (first - run.delay(start + 10, start + 11)) / (first - best)
 
 
-def routing_scatter(run: packet.Adaptation, example: int) -> Estimate:
+def routing_scatter(run: packet.Adaptation, network: packet.Network) -> Estimate:
     """How far noise has carried each run's last routing from the mean of all runs.
 
     Parameters
     ----------
     run : Adaptation
         Runs from one start, so that without learning the scatter is 0.
-    example : int
-        Their example. Only the shares at each flow's source count, since those always see traffic.
+    network : Network
+        Their network. Only the shares at each flow's source count, since those always see traffic.
 
     Returns
     -------
     Estimate
         The root mean square of the differences in those shares.
     """
-    graph = network(example)
-    shares = run.routings[:, graph.rates.T[:, graph.links[:, 0]] > 0]
+    shares = run.routings[:, network.rates.T[:, network.links[:, 0]] > 0]
     return Estimate(np.sqrt(np.mean((shares - shares.mean(axis=0)) ** 2, axis=1)))
-
-
-def best_job(example: int, scale: str, seed: int, speeds: Mapping[int, float] | None = None) -> Job:
-    """The search for an example's best fixed routing, with some links at other `speeds`."""
-    graph = network(example)
-    changed = np.array([(speeds or {}).get(index, own) for index, own in enumerate(graph.speeds)])
-    links, left = graph.links[changed > 0], changed[changed > 0]
-    graph = replace(graph, links=links, speeds=left, routes=None)  # type: ignore[arg-type]
-    packets = by_scale(scale, smoke=4_000, standard=100_000, full=1_000_000)
-    return Job(best_delay, graph, packets, seed=stream(seed, "best", example))
 
 
 def best_delay(network: packet.Network, packets: int, *, seed: int) -> Estimate:
@@ -285,6 +257,43 @@ class Reading(packet.Gallager):
         if self.reading == "late":
             seen, notes["last"] = notes.get("last", seen), seen
         return seen
+
+
+# Only readers' copies of released notebooks use what follows.
+
+
+def run_job(
+    example: int,
+    policy: packet.Gallager,
+    iterations: int,
+    replications: int,
+    scale: str,
+    seed: int,
+    **options: object,
+) -> Job:
+    """Runs of an example, all on the same packets. `options` go to `packet.adapt`."""
+    replications = by_scale(scale, smoke=2, standard=replications, full=20 * replications)
+    if scale == "smoke" and "changes" not in options:
+        iterations = min(iterations, max(8, 200_000 // policy.packets), 200)
+    return Job(
+        packet.adapt,
+        network(example),
+        policy,
+        iterations=iterations,
+        replications=replications,
+        seed=stream(seed, "example", example),
+        **{"start": start(example)} | options,
+    )
+
+
+def best_job(example: int, scale: str, seed: int, speeds: Mapping[int, float] | None = None) -> Job:
+    """The search for an example's best fixed routing, with some links at other `speeds`."""
+    graph = network(example)
+    changed = np.array([(speeds or {}).get(index, own) for index, own in enumerate(graph.speeds)])
+    links, left = graph.links[changed > 0], changed[changed > 0]
+    graph = replace(graph, links=links, speeds=left, routes=None)  # type: ignore[arg-type]
+    packets = by_scale(scale, smoke=4_000, standard=100_000, full=1_000_000)
+    return Job(best_delay, graph, packets, seed=stream(seed, "best", example))
 
 
 def step_limit(

@@ -119,14 +119,15 @@ def test_no_example_needs_a_smaller_step_without_learning(verdicts, monkeypatch)
     )
 
     @cache
-    def limit(example):
+    def limit(search, example):
         size = {"iterations": 2, "replications": 2, "halvings": 1, "seed": 1}
         policy = packet.Gallager(3e-6, 100)
-        return cassandras.step_limit(cassandras.network(example), policy, **size)
+        return search(cassandras.network(example), policy, **size)
 
-    found = verdicts(
-        "cassandras/extra_stability", lambda _, net, *a, **k: limit(2 + (len(net.gaps) > 1))
-    )
+    def call(search, network, *_, **__):
+        return limit(search, 2 + (len(network.gaps) > 1))
+
+    found = verdicts("cassandras/extra_stability", call)
     assert found("Example 3 needs*") == FAILS
 
 

@@ -1,4 +1,4 @@
-"""The names and colours of schedulers, and drawings of multi-class networks."""
+"""The names and colours of schedulers, plots that list them, and drawings of their networks."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,6 +9,7 @@ from matplotlib.patches import FancyBboxPatch, Rectangle
 
 from qcore.multiclass import Network
 from qcore.publish import diagrams, style
+from qcore.publish._claims import Numbers, split
 
 LOOKS = {
     "cmu": (r"$c\mu$", style.GREY),
@@ -40,6 +41,22 @@ _PITCH, _BUFFER, _SLOTS = 3.4, 1.5, 5
 def look(name: str) -> dict[str, str]:
     """A method's `label` and `color`, as matplotlib takes them."""
     return dict(zip(("label", "color"), LOOKS[name], strict=True))
+
+
+def rows(axes: Axes, names: Sequence[str]) -> None:
+    """Give each name a row, from the top down, and shade every other row to lead the eye."""
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0)
+    for row in range(0, len(names), 2):
+        axes.axhspan(row - 0.5, row + 0.5, color=style.FAINT, alpha=0.2, lw=0, zorder=0)
+
+
+def dot(axes: Axes, estimate: Numbers, row: float, **options: Any) -> None:
+    """One number in a row, with its 95% interval. An infinite interval has no bar."""
+    value, width = split(estimate)
+    defaults: dict[str, Any] = {"marker": "o", "markersize": 3.2, "mew": 0.7, "elinewidth": 0.8}
+    axes.errorbar(value, row, xerr=width if np.isfinite(width) else None, **defaults | options)
 
 
 def draw(

@@ -11,7 +11,7 @@ import pytest
 
 from qcore import multiclass as mc
 from qcore.estimates import Estimate
-from qcore.papers.che import descent, quality, surge, tables
+from qcore.papers.che import descent, quality, tables
 from qcore.papers.che.cells import Learned
 from qcore.publish import Item
 
@@ -131,6 +131,27 @@ def test_figures_2_and_6_tell_a_smoothed_path_from_the_true_one(control):
     control("fig06", ["veer off"], [("smoothing=beta", "smoothing=None")], other_loads=[])
 
 
+@pytest.mark.parametrize(
+    "slip",
+    [
+        ("* (queues + moves[:, fired] > 0)", ""),
+        ("* (np.arange(n) != fired)", ""),
+        ("d_event - softmin @ d_event", "d_event"),
+        ("softmax(-beta * due)", "softmax(-due)"),
+        ("clocks - speeds * due[fired]", "clocks - (speeds > 0) * due[fired]"),
+    ],
+)
+def test_the_gradient_by_hand_is_refused_after_a_slip(control, slip):
+    with pytest.raises(AssertionError, match=r"^$"):  # the notebook's own, which has no message
+        control("fig02", [], [slip], events=100)
+
+
+def test_figure_10_refuses_a_descent_that_differs_from_the_one_on_its_page(control, monkeypatch):
+    monkeypatch.setattr(descent, "pathwise", blind)
+    with pytest.raises(AssertionError, match=r"^$"):
+        control("fig10", [], arrival_rates=[0.99], iterations=5)
+
+
 def test_theorem_1_and_its_corollary_fail_a_biased_estimator(control):
     swaps = [("return mean - truth", "return 0.99 * mean - truth")]
     control("fig07", ["limit of the bias", "Corollary 1", "falls faster"], swaps, loads=[0.9])
@@ -148,8 +169,13 @@ def test_theorem_2_fails_estimators_of_another_order(control):
 @pytest.mark.parametrize(
     ("name", "must_fail", "swaps", "parameters"),
     [
-        ("fig09", ["PATHWISE"], [("smoke=2,", "smoke=12,")], {"gaps": [1], "step_sizes": [0.1]}),
-        ("fig10", ["iterate"], [], {"arrival_rates": [0.99]}),
+        (
+            "fig09",
+            ["PATHWISE"],
+            [("smoke=2,", "smoke=12,"), ("return found.theta", "return 0 * found.theta")],
+            {"gaps": [1], "step_sizes": [0.1]},
+        ),
+        ("fig10", ["iterate"], [("np.sign(gradient)", "0")], {"arrival_rates": [0.99]}),
         (
             "fig11",
             ["PATHWISE costs less"],
@@ -231,7 +257,7 @@ def test_an_untrained_policy_is_not_near_the_optimum(control, monkeypatch):
 
 
 def test_the_surge_fails_untrained_policies_and_another_runs_log(control, monkeypatch):
-    monkeypatch.setattr(surge, "train", untrained)
+    monkeypatch.setattr(mc, "train", untrained)
     monkeypatch.setattr(quality, "pathwise", blind)
     swaps = [("events=3 * events, seed=own", "events=3 * events, seed=seed")]
     swaps += [("by_scale(scale, smoke=5, standard=300, full=5000)", "30")]

@@ -10,6 +10,8 @@ from qcore.estimates import Estimate
 from qcore.multiclass import Network, Policy, SoftPriority, average_cost, pathwise, reinforce, spsa
 from qcore.streams import stream
 
+# Only readers' copies of the released Figure 9 use `METHODS` and `learn_priorities`. The notebook
+# has its own descent.
 METHODS = ("pathwise", "pathwise_authors", "reinforce")
 
 

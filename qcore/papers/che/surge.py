@@ -1,4 +1,7 @@
-"""Scheduling through a surge in arrivals, with the model or with one recording of it."""
+"""Scheduling through a surge in arrivals, with the model or with one recording of it.
+
+Only readers' copies of the released extra_nonstationary use this. The notebook has its own code.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -135,7 +135,7 @@ def test_figures_2_and_6_tell_a_smoothed_path_from_the_true_one(control):
     "slip",
     [
         ("* (queues + moves[:, fired] > 0)", ""),
-        ("* (np.arange(n) != fired)", ""),
+        (" - d_arrivals.sum()", ""),
         ("d_event - softmin @ d_event", "d_event"),
         ("softmax(-beta * due)", "softmax(-due)"),
         ("clocks - speeds * due[fired]", "clocks - (speeds > 0) * due[fired]"),

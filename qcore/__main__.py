@@ -1,7 +1,8 @@
-"""The `qcore` command: lay the collection out in a folder, and check it against the code."""
+"""The `qcore` command: lay the collection out in a folder, check it, and cite from it."""
 
 import argparse
 import io
+import json
 import os
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from pathlib import Path
 
 from qcore._base import checks
 from qcore.gallery import _compare, _lay_out
+from qcore.gallery._items import Finished
 from qcore.pipeline import _files
 
 
@@ -44,6 +46,17 @@ def _committed(scratch: Path) -> Path:
     return scratch / "figures"
 
 
+def _cite(options: argparse.Namespace) -> tuple[str, bool]:
+    record = options.file.resolve().with_suffix(".json")
+    os.chdir(_files.top_folder())
+    try:
+        item = Finished(Path(os.path.relpath(record)))
+        verdicts = ["% {verdict} ({basis}): {claim}".format(**claim) for claim in item.claims]
+    except (KeyError, TypeError, json.JSONDecodeError):
+        raise ValueError(f"{record} is not the record that a notebook writes") from None
+    return "\n".join([*map(" ".join, map(str.split, verdicts)), item.snippet().rstrip()]), True
+
+
 def _status(options: argparse.Namespace) -> tuple[str, bool]:
     from qcore.pipeline import _status  # which loads NumPy
 
@@ -68,11 +81,19 @@ def _main() -> None:
     check = commands.add_parser("compare", help="compare a rebuild's numbers and verdicts")
     check.add_argument("folder", type=Path, nargs="?", default="figures", help="default: figures")
     check.add_argument("--against", type=Path, metavar="DIR", help="default: the committed figures")
+    cite = commands.add_parser("cite", help="print a figure's or table's verdicts and LaTeX")
+    cite.add_argument("file", type=Path, metavar="FILE", help="any of the files that it wrote")
     commands.add_parser("status", help="list the items in figures/ that no longer match the code")
     verify = commands.add_parser("verify", help="check the kept results of the long runs")
     verify.add_argument("--cores", type=int, default=os.cpu_count(), help="default: all")
     options = parser.parse_args()
-    actions = {"init": _init, "compare": _check, "status": _status, "verify": _verify}
+    actions = {
+        "init": _init,
+        "compare": _check,
+        "cite": _cite,
+        "status": _status,
+        "verify": _verify,
+    }
     try:
         report, passed = actions[options.command](options)
     except (OSError, ValueError) as error:

@@ -177,7 +177,7 @@ def test_the_tutorial_leads_from_a_changed_parameter_to_a_cited_figure(python, t
         exact = float(re.search(r"(?m)^exact,.*,(.+),0$", rows)[1])
         assert exact == -((8 / (mean_gap - 8)) ** 2)
         assert f"−{-slope:.3g} ± {ci95:.{int(ci95 < 1)}f}" in page
-    assert re.search(r"\*\*not reproduced\*\*.*ours", verdict)
+    assert re.search(r"% not reproduced \(ours\): .*PA", verdict)
 
     report = folder / "results/tutorial"
     snippet = (report / "figure.tex").read_text(encoding="utf-8")

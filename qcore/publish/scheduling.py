@@ -12,6 +12,7 @@ from qcore.publish import diagrams, style
 from qcore.publish._claims import Numbers, split
 
 LOOKS = {
+    "fcfs": ("FCFS", style.WINE),
     "cmu": (r"$c\mu$", style.GREY),
     "maxweight": ("MaxWeight", style.ORANGE),
     "maxpressure": ("MaxPressure", style.PURPLE),

@@ -147,7 +147,7 @@ def _tidy(figure: Figure) -> None:
 
 def _without_exponent(tick: float, _: float) -> str:
     """A power of ten as 0.001 or 1e−6, since a raised exponent would be too small to print."""
-    text = f"{tick:g}" if 1e-3 <= abs(tick) <= 1e4 or not tick else f"{tick:.0e}"
+    text = f"{tick:g}" if 1e-3 <= abs(tick) <= 1e3 or not tick else f"{tick:.0e}"
     return re.sub(r"e\+?(-?)0?", r"e\1", text).replace("-", "−")
 
 

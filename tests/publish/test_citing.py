@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -198,3 +199,19 @@ def test_a_wider_figure_is_fitted_to_the_line_whatever_its_resolution(snippet, t
         latex = snippet("figure", plt.figure(figsize=(7, 2)), "Empty.")
     assert r"[width=\linewidth]" in latex
     assert typeset(latex, tmp_path).faults == []
+
+
+def test_qcore_cite_prints_verdicts_and_a_snippet_from_any_folder(root, tmp_path):
+    def cite(file):
+        command = sys.executable, "-m", "qcore", "cite", file
+        return subprocess.run(command, cwd=root / "figures", capture_output=True, text=True)
+
+    printed = cite("mitzenmacher/table1_delay.csv").stdout
+    assert printed.startswith("% ")
+    assert "% not reproduced (as printed): " in printed
+    assert r"\input{figures/mitzenmacher/table1_delay.tex}" in printed
+    (tmp_path / "other.json").write_text("[]")
+    for file, words in (tmp_path / "other.png", "not the record"), ("absent.png", "absent.json"):
+        done = cite(file)
+        assert (done.returncode, done.stdout) == (2, "")
+        assert words in done.stderr

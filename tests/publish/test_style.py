@@ -56,7 +56,7 @@ def test_ticks_legends_and_titles_are_enlarged_too(axes):
     [
         ((0.9, 25), ["1", "2", "5", "10", "20"]),
         ((0.9e-5, 0.2), ["1e−5", "1e−4", "0.001", "0.01", "0.1"]),
-        ((900, 2e6), ["1000", "10000", "1e5", "1e6"]),
+        ((900, 2e6), ["1000", "1e4", "1e5", "1e6"]),
     ],
 )
 def test_a_logarithmic_axis_has_no_raised_exponent(axes, limits, labels):

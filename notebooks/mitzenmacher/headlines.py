@@ -50,7 +50,7 @@ NUMBERS = {
     ),
     "equal_limit": value(SPEEDS, "Equal speeds fill up*", ".3f"),
     "best_limit": value(SPEEDS, "The best speeds fill up*", ".3f"),
-    "nearby": value("extra_variants", "Nearby*upper bound*", ".0%"),
+    "nearby": value("extra_variants", "With nearby*upper bound*", ".0%"),
     "light_estimate": largest(TABLE1, "printed formula", "all packets", ".0%", LIGHT[:1]),
     "formula_short": largest(TABLE1, "printed formula", "Pollaczek-Khinchine sum", ".0%"),
     "all_error": largest(TABLE1, "all packets", "published simulation", ".1%", LIGHT),
@@ -82,7 +82,7 @@ HEADLINES = [
     ),
     Headline(
         "The technique improves the lower bound for heavily loaded hypercubes",
-        claims={CUBE: "Hypercube*"},
+        claims={CUBE: "On the hypercube*"},
         answer="On our hypercubes the bounds hold, and end at most a factor {cube_gap} apart, "
         "where the earlier ones left {cube_earlier}.",
     ),
@@ -100,7 +100,7 @@ HEADLINES = [
     ),
     Headline(
         "Independent M/D/1 queues give a useful estimate of the delay, best at light loads",
-        claims={TABLE1: ["T(Est.) is*", "The printed formula*"]},
+        claims={TABLE1: ["The estimate T(Est.) is*", "The printed formula*"]},
         answer="The printed estimate is within {light_estimate} of the delay at the lightest load "
         "and always nearer to it than the upper bound, but lies up to {formula_short} below the "
         "M/D/1 sum that it stands for.",

@@ -1,4 +1,4 @@
-"""Li and Eryilmaz's queues and bounds, and the runs behind their notebooks."""
+"""Li and Eryilmaz's bounds on the drop rate, and on the error of its estimate."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,17 +13,6 @@ from qcore.distributions import Poisson
 from qcore.estimates import Estimate, stack
 from qcore.slotted import JSQ, Network, Static, exact
 from qcore.streams import stream
-
-POLICIES = ("Best constant split", "Best randomized split", "JSQ")
-
-
-def queues(
-    arrival_rate: float, service_rates: ArrayLike, failure_probabilities: ArrayLike
-) -> Network:
-    """Parallel queues with Poisson arrivals and services."""
-    rate = checks.number("the arrival rate", arrival_rate, above=0)
-    rates = checks.array("service_rates", service_rates, (None,), above=0)
-    return slotted.parallel(Poisson(rate), list(map(Poisson, rates)), failure_probabilities)
 
 
 def least_drop_rate(network: Network) -> float:
@@ -72,6 +61,20 @@ def drop_error_bound(error: float, failures: float, network: Network, split: Arr
         for link, share in zip(network.links, network.link_rates(split) / law.mean, strict=True)
         if share and 0 < link.failure_probability < 1  # the other queues add no error
     )
+
+
+# Only readers' copies of released notebooks use what follows.
+
+POLICIES = ("Best constant split", "Best randomized split", "JSQ")
+
+
+def queues(
+    arrival_rate: float, service_rates: ArrayLike, failure_probabilities: ArrayLike
+) -> Network:
+    """Parallel queues with Poisson arrivals and services."""
+    rate = checks.number("the arrival rate", arrival_rate, above=0)
+    rates = checks.array("service_rates", service_rates, (None,), above=0)
+    return slotted.parallel(Poisson(rate), list(map(Poisson, rates)), failure_probabilities)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The sweep that Li and Eryilmaz's Figures 2 and 3 share, and the claims that both make."""
+"""The claims that Li and Eryilmaz's Figures 2 and 3 both make."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -6,37 +6,58 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcore.estimates import Estimate
-from qcore.papers.li_eryilmaz import POLICIES, Comparison, compare, least_drop_rate, queues
-from qcore.pipeline.scales import by_scale
-from qcore.pipeline.store import Job
-from qcore.streams import stream
 
 
 @dataclass(frozen=True)
 class Panel:
     """The drop rates at one set of failure probabilities, in packets a slot.
 
-    Attributes:
-        simulated: by policy, at the sweep's `rates`.
-        exact: by policy, at the sweep's `dense` rates. NaN where JSQ's chain is too large.
-        exact_at_points: by policy, the entries of `exact` that were simulated too.
-        bound: Lemma 1's, at the `dense` rates.
-        rates: the sweep's.
-        section_v: the place among `rates` of a system that Section V specifies, if there is one.
+    The policies come in this order: the best constant split, the best randomized split and JSQ.
+
+    Parameters
+    ----------
+    failure_probabilities : float or sequence of float
+        One for all queues, or one for each.
+    service_rates : sequence of float
+        One for each queue.
+    rates : sequence of float
+        The arrival rates that were simulated, in rising order.
+    simulated : dict of Estimate
+        By policy, at `rates`.
+    dense : ndarray
+        `rates`, and some arrival rates between them.
+    exact : dict of ndarray
+        By policy, at `dense`. NaN where JSQ's chain is too large.
+    bound : ndarray
+        Lemma 1's, at `dense`.
     """
 
-    failure_probabilities: Sequence[float]
-    simulated: dict[str, Estimate]
-    exact: dict[str, np.ndarray]
-    exact_at_points: dict[str, np.ndarray]
-    bound: np.ndarray
+    failure_probabilities: float | Sequence[float]
+    service_rates: Sequence[float]
     rates: Sequence[float]
-    section_v: int | None
+    simulated: Mapping[str, Estimate]
+    dense: np.ndarray
+    exact: Mapping[str, np.ndarray]
+    bound: np.ndarray
 
     @property
     def name(self) -> str:
         """Such as "p = (0.2, 0.01)"."""
-        return "p = (" + ", ".join(f"{chance:g}" for chance in self.failure_probabilities) + ")"
+        chances = np.ravel(self.failure_probabilities)
+        return "p = (" + ", ".join(f"{chance:g}" for chance in chances) + ")"
+
+    @property
+    def exact_at_points(self) -> dict[str, np.ndarray]:
+        """By policy, the exact drop rates at `rates`."""
+        simulated = np.isin(self.dense, self.rates)
+        return {policy: drops[simulated] for policy, drops in self.exact.items()}
+
+    @property
+    def section_v(self) -> int | None:
+        """The place among `rates` of a system that Section V specifies, if there is one."""
+        chances = np.ravel(self.failure_probabilities).tolist()
+        specified = list(self.service_rates) == [3, 3] and chances in ([0.2, 0.2], [0.2, 0.01])
+        return self.rates.index(1) if specified and 1 in self.rates else None
 
     def judge_constant_split(self, claim: Callable[..., None]) -> None:
         """Give `item.claim` the statement that the best constant split drops least.
@@ -57,7 +78,7 @@ class Panel:
         claim(
             f"With {self.name}, the best constant split drops no more than JSQ at every arrival "
             "rate of our sweep (least saving)",
-            self.simulated["JSQ"] - self.simulated[POLICIES[0]],
+            self.simulated["JSQ"] - self.simulated["Best constant split"],
             at_least=0,
             labels=[f"λ = {rate:g}" for rate in self.rates],
             basis="ours",
@@ -67,7 +88,7 @@ class Panel:
         """Give `item.claim` our checks of the simulation and of the bound."""
         exact = np.column_stack(list(self.exact_at_points.values()))
         samples = np.stack([drops.samples for drops in self.simulated.values()], axis=-1)
-        labels = np.array([[f"{way}, λ = {rate:g}" for way in POLICIES] for rate in self.rates])
+        labels = np.array([[f"{way}, λ = {rate:g}" for way in self.exact] for rate in self.rates])
         if (known := exact > 0).any():
             claim(
                 f"With {self.name}, simulated drop rates are the exact ones (worst ratio)",
@@ -82,61 +103,3 @@ class Panel:
             at_least=0,
             basis="ours",
         )
-
-
-class Sweep:
-    """Parallel queues at each arrival rate, with a panel for each set of failure probabilities.
-
-    Attributes:
-        rates: the arrival rates that are simulated, in order.
-        dense: those and some between them, at which the exact curves are computed.
-        slots, runs: the size of the simulation at each point.
-    """
-
-    def __init__(
-        self,
-        arrival_rates: Sequence[float],
-        service_rates: Sequence[float],
-        failure_probabilities: Sequence[float | list[float]],
-        scale: str,
-    ) -> None:
-        self.slots, self.runs = by_scale(
-            scale, smoke=(5000, 3), standard=(200_000, 30), full=(2_000_000, 100)
-        )
-        self.rates = sorted(set(arrival_rates))
-        steps = by_scale(scale, smoke=1, standard=2, full=4)  # of a curve, from point to point
-        places = np.arange(steps * (len(self.rates) - 1) + 1) / steps
-        self.dense = np.interp(places, range(len(self.rates)), self.rates)
-        self._points = range(0, len(self.dense), steps)
-        self._chances = [one if isinstance(one, list) else [one] for one in failure_probabilities]
-        self._service_rates = list(service_rates)
-        self._networks = [
-            [queues(rate, service_rates, chances) for rate in self.dense]
-            for chances in self._chances
-        ]
-
-    def jobs(self, seed: int) -> dict[int, Job]:
-        """One for each panel, on common random numbers."""
-        return {
-            panel: Job(compare, row, self._points, self.slots, self.runs, stream(seed, "drops"))
-            for panel, row in enumerate(self._networks)
-        }
-
-    def panels(self, results: Mapping[int, Comparison]) -> list[Panel]:
-        """The results of `jobs`, by policy, beside the bound."""
-        return [
-            Panel(
-                self._chances[panel],
-                simulated={policy: result.simulated[:, k] for k, policy in enumerate(POLICIES)},
-                exact=dict(zip(POLICIES, result.exact.T, strict=True)),
-                exact_at_points=dict(zip(POLICIES, result.exact[self._points].T, strict=True)),
-                bound=np.array([least_drop_rate(network) for network in self._networks[panel]]),
-                rates=self.rates,
-                section_v=self._section_v(self._chances[panel]),
-            )
-            for panel, result in results.items()
-        ]
-
-    def _section_v(self, chances: list[float]) -> int | None:
-        specified = self._service_rates == [3, 3] and chances in ([0.2, 0.2], [0.2, 0.01])
-        return self.rates.index(1) if specified and 1 in self.rates else None

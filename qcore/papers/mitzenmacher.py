@@ -63,22 +63,6 @@ def table_basis(size: int) -> str:
     return "corrected" if size % 2 else "as printed"
 
 
-def table_jobs(
-    sizes: list[int], loads: list[float], scale: str, seed: int
-) -> dict[tuple[int, float], Job]:
-    """The runs behind Tables I to III, from the quickest to the slowest."""
-    return {
-        (size, load): job(
-            table_array(size, load),
-            table_horizon(size, load, scale),
-            scale,
-            seed=stream(seed, "array", size, load),
-        )
-        for load in sorted(loads)
-        for size in sorted(sizes)
-    }
-
-
 def table_horizon(size: int, load: float, scale: str) -> int:
     """The length of the run behind a cell of the tables.
 
@@ -101,8 +85,8 @@ def table_horizon(size: int, load: float, scale: str) -> int:
     return horizon(table_array(size, load), scale, max(2.5e8 * load**3, 1e7), relaxations)
 
 
-def job(network: packet.Network, time: float, scale: str, **options: Any) -> Job:
-    """A run of `packet.simulate`, which at smoke scale does not warn that it is short.
+def simulate_quietly(network: packet.Network, time: float, **options: Any) -> packet.Equilibrium:
+    """`packet.simulate` for smoke scale, where it need not warn that a run is short.
 
     Parameters
     ----------
@@ -110,21 +94,15 @@ def job(network: packet.Network, time: float, scale: str, **options: Any) -> Job
         The network to simulate.
     time : float
         The horizon.
-    scale : str
-        The notebook's scale.
     **options
         The other arguments of `packet.simulate`.
 
     Returns
     -------
-    Job
-        Its result is an `Equilibrium`.
+    Equilibrium
+        With infinite intervals if the run is too short.
     """
-    return Job(_briefly if scale == "smoke" else packet.simulate, network, time, **options)
-
-
-def _briefly(network: packet.Network, time: float, **options: Any) -> packet.Equilibrium:
-    with warnings.catch_warnings():  # its infinite intervals say so already
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* too short", RuntimeWarning)
         return packet.simulate(network, time, **options)
 
@@ -138,3 +116,22 @@ def horizon(network: packet.Network, scale: str, hops: float, relaxations: float
     standard = max(hops * hop_time, max(relaxations, 41) * relaxation)
     smoke = min(max(3e5 * hop_time, 21 * relaxation), 5e6 * hop_time)
     return round(by_scale(scale, smoke=smoke, standard=standard, full=20 * standard))
+
+
+# Only readers' copies of released notebooks use what follows.
+
+
+def table_jobs(
+    sizes: list[int], loads: list[float], scale: str, seed: int
+) -> dict[tuple[int, float], Job]:
+    """The runs behind Tables I to III, from the quickest to the slowest."""
+    return {
+        (size, load): Job(
+            simulate_quietly if scale == "smoke" else packet.simulate,
+            table_array(size, load),
+            table_horizon(size, load, scale),
+            seed=stream(seed, "array", size, load),
+        )
+        for load in sorted(loads)
+        for size in sorted(sizes)
+    }

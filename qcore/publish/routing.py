@@ -20,6 +20,8 @@ COLOURS = {
     "Pathwise": style.BLUE,
     "Best constant split": style.BLUE,
     "Best randomized split": style.ORANGE,
+    "Pattern search, as printed": style.RED,
+    "Pattern search, common numbers": style.PURPLE,
 }
 
 
@@ -31,7 +33,7 @@ def look(policy: str) -> dict[str, str]:
 
 def draw_drop_rates(
     item: Item,
-    axes: Axes,
+    axes: Sequence[Axes],
     *,
     rates: Sequence[float],
     simulated: Mapping[str, Estimate],
@@ -42,23 +44,39 @@ def draw_drop_rates(
 ) -> None:
     """Draw three policies' drop rates against the arrival rate, and record them under `panel`.
 
-    The points are `simulated` at `rates`. The `exact` curves and the `bound` are at `dense`.
+    The points are `simulated` at `rates`. The `exact` curves and the `bound` are at `dense`. The
+    second of the two `axes` divides each policy's by the exact drop rate of the first policy.
     """
-    for policy, marker in zip(simulated, "os^", strict=True):
-        colour, known = COLOURS[policy], np.isfinite(exact[policy])
-        axes.plot(dense, exact[policy], color=colour, lw=1)
-        style.points(axes, rates, simulated[policy], color=colour, marker=marker, label=policy)
-        item.record(
-            simulated[policy], panel=panel, policy=policy, method="simulated", arrival_rate=rates
-        )
-        item.record(
-            exact[policy][known],
-            panel=panel,
-            policy=policy,
-            method="exact",
-            arrival_rate=dense[known],
-        )
-    axes.plot(dense, bound, "--", color=style.INK, lw=0.8, label="Lower bound")
+    absolute, relative = axes
+    unit = next(iter(exact.values()))
+    unit = np.where(unit > 0, unit, np.nan)
+    unit_at_points = unit[np.isin(dense, rates)]
+    divisible = np.isfinite(unit_at_points)
+    # The second policy is dashed and hollow, so that the first shows through where they tie.
+    shapes = [("-", "o", 3, None), ("--", "s", 5.5, "none"), ("-", "^", 3.5, None)]
+    for policy, (line, marker, size, fill) in zip(simulated, shapes, strict=True):
+        colour, keys = COLOURS[policy], {"panel": panel, "policy": policy}
+        for place, scope, curve, at, points in [
+            (absolute, "", exact[policy], np.array(rates), simulated[policy]),
+            (
+                relative,
+                ", relative",
+                exact[policy] / unit,
+                np.array(rates)[divisible],
+                simulated[policy][divisible] / unit_at_points[divisible],
+            ),
+        ]:
+            place.plot(dense, curve, line, color=colour, lw=1)
+            style.points(
+                place, at, points, color=colour, marker=marker, ms=size, mfc=fill, label=policy
+            )
+            known = np.isfinite(curve)
+            item.record(points, **keys, method=f"simulated{scope}", arrival_rate=at.tolist())
+            item.record(curve[known], **keys, method=f"exact{scope}", arrival_rate=dense[known])
+    absolute.plot(dense, bound, ":", color=style.INK, lw=1, label="Lower bound")
     item.record(bound, panel=panel, policy="Lower bound", method="exact", arrival_rate=dense)
-    axes.set(xlabel=r"Arrival rate $\lambda$ (packets a slot)", ylabel="Drop rate (packets a slot)")
-    log_axis(axes, linear_below=0.01 if bound.min() <= 0 else 0)
+    absolute.set_ylabel("Drop rate (packets a slot)")
+    log_axis(absolute, linear_below=0.01 if bound.min() <= 0 else 0)
+    relative.set(xlabel="Arrival rate (packets a slot)", ylabel="Ratio of drop rates")
+    if relative.get_ylim()[1] > 4:
+        log_axis(relative)

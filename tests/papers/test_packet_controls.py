@@ -221,7 +221,7 @@ def test_the_bounds_of_the_variants_fail_on_other_links(verdicts):
 def test_the_estimate_fails_on_a_network_for_which_the_upper_bound_is_exact(verdicts):
     call = on_links(service=lambda _: Exponential(1))
     found = verdicts("mitzenmacher/table1_delay", call, sizes=[4], loads=[0.2, 0.9])
-    assert found("T(Est.) is nearer*", "T(Est.) is too high*") == FAILS
+    assert found("*T(Est.) is nearer*", "*T(Est.) is too high*") == FAILS
 
 
 def test_theorem_15_fails_with_speeds_that_ignore_the_prices(verdicts, monkeypatch):

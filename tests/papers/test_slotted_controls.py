@@ -25,7 +25,7 @@ SHORT = {"slots": 10_000, "runs": 6}
 def verdicts(root, monkeypatch):
     """Run a notebook with edited defaults, no figure and no store. Gives verdicts by some words."""
     monkeypatch.setattr(store, "Job", Call)
-    for module in "fu_modiano", "fu_modiano_readings", "li_eryilmaz_drops":
+    for module in "fu_modiano", "fu_modiano_readings":
         monkeypatch.setattr(f"qcore.papers.{module}.Job", Call)
     monkeypatch.setattr(Item, "run", lambda _, jobs: {key: job() for key, job in jobs.items()})
     monkeypatch.setattr(Item, "finish", lambda _: None)
@@ -178,7 +178,11 @@ def test_a_wrong_constant_split_misses_the_lower_bound(verdicts, monkeypatch):
 
 def test_lemma_1_fails_for_a_queue_that_fails_more_often_than_it_assumes(verdicts, monkeypatch):
     parallel = slotted.parallel
-    monkeypatch.setattr(slotted, "parallel", lambda a, s, p: parallel(a, s, np.sqrt(p)))
+
+    def frailer(arrivals, services, failure_probabilities):
+        return parallel(arrivals, services, np.sqrt(failure_probabilities))
+
+    monkeypatch.setattr(slotted, "parallel", frailer)
     of = verdicts("li_eryilmaz/extra_lower_bound", scale="smoke", arrival_rates=[8])
     assert of("Lemma 1") == {FAIL}
 
@@ -212,6 +216,16 @@ def test_a_search_on_a_biased_estimate_misses_the_best_split(
     change_estimates(monkeypatch, lambda estimate, split: estimate + 2 * abs(split[0] - 0.1))
     size = {"refinements": 12, "searches": 6} if "convergence" in name else {"scale": "smoke"}
     assert PASS not in verdicts(f"li_eryilmaz/{name}", **size | edits)(words)
+
+
+@pytest.mark.parametrize(
+    "fault", [{"keep_estimate": True}, {"random_order": True}, {"shrink": 0.7}]
+)
+def test_figure_4_notices_a_library_search_that_differs_from_its_own(verdicts, monkeypatch, fault):
+    search = slotted.pattern_search
+    monkeypatch.setattr(slotted, "pattern_search", lambda *a, **k: search(*a, **k | fault))
+    with pytest.raises(AssertionError):
+        verdicts("li_eryilmaz/fig04_pattern_search", scale="smoke", iterations=2)
 
 
 def test_proposition_5_fails_if_the_precision_does_not_grow(verdicts):

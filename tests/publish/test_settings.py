@@ -57,7 +57,7 @@ def test_a_theorem_outlives_the_settings(run):
 def test_printed_cells_stay_the_papers_beside_a_size_of_ours(run):
     record = run("mitzenmacher/table2_remaining_distance", sizes=[3, 5], loads=[0.2])
     assert counted(record) == [
-        "Table II's remaining distance at n = 5, load 0.2",
+        "Table II's remaining distance at n = 5, load 0.2 agrees with ours",
         "A moving packet's mean path is 2n/3 long",
     ]
     assert not [row for row in record["rows"] if row["size"] == "3" and "pub" in row["quantity"]]

@@ -1,6 +1,7 @@
 """The colours of the slotted engine's routing policies, and drawings of their results."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -55,24 +56,20 @@ def draw_drop_rates(
     # The second policy is dashed and hollow, so that the first shows through where they tie.
     shapes = [("-", "o", 3, None), ("--", "s", 5.5, "none"), ("-", "^", 3.5, None)]
     for policy, (line, marker, size, fill) in zip(simulated, shapes, strict=True):
-        colour, keys = COLOURS[policy], {"panel": panel, "policy": policy}
-        for place, scope, curve, at, points in [
-            (absolute, "", exact[policy], np.array(rates), simulated[policy]),
-            (
-                relative,
-                ", relative",
-                exact[policy] / unit,
-                np.array(rates)[divisible],
-                simulated[policy][divisible] / unit_at_points[divisible],
-            ),
-        ]:
+        colour, record = COLOURS[policy], partial(item.record, panel=panel, policy=policy)
+        views = [(absolute, "", exact[policy], np.array(rates), simulated[policy])]
+        if divisible.any():  # a split may drop nothing, if a queue never fails
+            ratios = simulated[policy][divisible] / unit_at_points[divisible]
+            at = np.array(rates)[divisible]
+            views.append((relative, ", relative", exact[policy] / unit, at, ratios))
+        for place, scope, curve, at, points in views:
             place.plot(dense, curve, line, color=colour, lw=1)
             style.points(
                 place, at, points, color=colour, marker=marker, ms=size, mfc=fill, label=policy
             )
             known = np.isfinite(curve)
-            item.record(points, **keys, method=f"simulated{scope}", arrival_rate=at.tolist())
-            item.record(curve[known], **keys, method=f"exact{scope}", arrival_rate=dense[known])
+            record(points, method=f"simulated{scope}", arrival_rate=at.tolist())
+            record(curve[known], method=f"exact{scope}", arrival_rate=dense[known])
     absolute.plot(dense, bound, ":", color=style.INK, lw=1, label="Lower bound")
     item.record(bound, panel=panel, policy="Lower bound", method="exact", arrival_rate=dense)
     absolute.set_ylabel("Drop rate (packets a slot)")

@@ -1,10 +1,11 @@
-"""Fu and Modiano's networks and policies, and the runs that their notebooks share."""
+"""Fu and Modiano's networks, and the experiments that their notebooks share."""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import pairwise, permutations, product
+from itertools import pairwise, permutations
+from typing import TypeVar
 
 import numpy as np
 
@@ -47,11 +48,8 @@ _FROM_SEATTLE = [
     ["Seattle", "Sunnyvale", "Denver", *_NORTH],
     *(["Seattle", "Sunnyvale", *rest] for rest in _FROM_LOS_ANGELES),
 ]
-_STEP_SIZES = (3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)
-_DWELLS = (15, 50, 200)
-_FIELDS = ("delay", "split", "last_split")
 
-Cases = Mapping[str, tuple[Network, Policy]]
+Key = TypeVar("Key")
 
 
 def links(load: float) -> Network:
@@ -84,19 +82,6 @@ def abilene(link_rate: float = 60, one_hop_per_slot: bool = False) -> Network:
     )
 
 
-def policies(network: Network, reading: str = "packet") -> dict[str, Policy]:
-    """Those of Section V, all under one reading. An overloaded uniform split is left out."""
-    found: dict[str, Policy] = {}
-    if network.carries():
-        found["Uniform"] = Static(reading=reading)
-    if len(network.sources) == 1:
-        found["JSQ"] = slotted.JSQ(reading)
-    else:
-        found["Universal Max-Weight"] = slotted.UniversalMaxWeight()
-        found["Backpressure"] = slotted.Backpressure()
-    return found | {PRINTED: GradientSampling(reading=reading)}
-
-
 @dataclass(frozen=True)
 class Curve:
     """The parts of a `slotted.Run` that the figures show."""
@@ -121,22 +106,6 @@ class Curve:
     def late(self) -> Estimate:
         """The mean delay over the second half."""
         return self.delay[len(self.times) // 2 :].mean()
-
-
-@dataclass(frozen=True)
-class Curves:
-    """Several curves, stacked so that they can be stored as one result."""
-
-    names: np.ndarray
-    stacked: Curve
-
-    def by_name(self) -> dict[str, Curve]:
-        """Each curve under the name of its case."""
-        whole = self.stacked
-        return {
-            str(name): Curve(whole.times, whole.delay[at], whole.split[at], whole.last_split[at])
-            for at, name in enumerate(self.names)
-        }
 
 
 @dataclass(frozen=True)
@@ -177,9 +146,11 @@ class Study:
         """The same size on other seeds, for making choices."""
         return replace(self, seed=stream(self.seed, "choices"))
 
-    def compare(self, cases: Cases, windows: int = 100) -> Job:
+    # The methods below serve only readers' copies of released notebooks.
+
+    def compare(self, cases: Mapping[str, tuple[Network, Policy]], windows: int = 100) -> Job:
         """Curves for networks that have equally many paths."""
-        return Job(_compare, cases, self, windows)
+        return Job(_compare_stacked, cases, self, windows)
 
     def printed(self, network: Network) -> Job:
         """Curves for the paper's policies."""
@@ -187,62 +158,70 @@ class Study:
 
     def tuned(self, network: Network) -> Job:
         """The step and dwell of a fixed grid that do best on other seeds, and their curve."""
-        return Job(_tune, network, self)
+        candidates = [
+            GradientSampling(step_size, dwell=dwell, step_decay=1)
+            for step_size in (3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)
+            for dwell in (15, 50, 200)
+        ]
+        return Job(tune, network, candidates, self)
 
     def best_static(self, network: Network) -> Job:
         """The curve of the split that a direct search finds best on other seeds."""
-        return Job(_search, network, self)
+        return Job(search_best_split, network, self)
 
 
-def regrets(
-    network: Network, learners: Sequence[GradientSampling], horizons: Sequence[int], study: Study
-) -> Estimate:
-    """Σ D(r_t) − D(r*) of each learner up to its horizon, with the exact D of parallel links."""
-    best = exact.best_split(network).link_queues.sum()
-    costs = [_mean_queue(network.sources[0].arrivals, link) for link in network.links]
-
-    def regret(learner: GradientSampling, horizon: int, run: int) -> float:
-        count = -(-horizon // learner.dwell)  # each window then holds one split
-        splits = slotted.simulate(
-            network,
-            learner,
-            count * learner.dwell,
-            seed=stream(study.seed, run),
-            replications=1,
-            windows=count,
-        ).split.value
-        gaps = sum(cost(shares) for cost, shares in zip(costs, splits.T, strict=True)) - best
-        return gaps @ np.diff(np.minimum(learner.dwell * np.arange(count + 1), horizon))
-
-    pairs = list(zip(learners, map(int, horizons), strict=True))
-    return Estimate(np.array([[regret(*pair, run) for pair in pairs] for run in range(study.runs)]))
+def delay_curve(network: Network, policy: Policy, study: Study, windows: int = 100) -> Curve:
+    """Simulate a policy from empty queues, on the random numbers of `study`."""
+    with warnings.catch_warnings():  # the paper plots the way from empty, settled or not
+        warnings.filterwarnings("ignore", ".* too short", RuntimeWarning)
+        run = slotted.simulate(
+            network, policy, study.slots, seed=study.seed, replications=study.runs, windows=windows
+        )
+    return Curve(run.times, run.delay, run.split, run.last_split)
 
 
-def iterate_gaps(
-    network: Network, learners: Sequence[GradientSampling], horizons: Sequence[int], study: Study
-) -> Estimate:
-    """D − D(r*) on parallel links, for each learner up to its horizon: shape (2, learners).
+def compare(
+    cases: Mapping[Key, tuple[Network, Policy]], study: Study, windows: int = 100
+) -> dict[Key, Curve]:
+    """The `delay_curve` of each network and policy, under the key of its case."""
+    return {key: delay_curve(*case, study, windows) for key, case in cases.items()}
 
-    The first row is its mean over the iterates r_i, which is eq. (14) divided by T. The second is
-    its value at their average. Neither counts what the perturbations cost.
+
+def tune(network: Network, candidates: Sequence[GradientSampling], study: Study) -> Tuned:
+    """The candidate with the least delay on other seeds, and its curve on those of `study`."""
+    trial = study.apart().fewer(3)
+    best = min(candidates, key=lambda one: delay_curve(network, one, trial, windows=1).whole.value)
+    return Tuned(best.step_size, best.dwell, delay_curve(network, best, study))
+
+
+def search_best_split(network: Network, study: Study) -> Curve:
+    """The curve of the static split that a direct search finds best on other seeds.
+
+    It moves traffic between a source's paths in ever smaller amounts, on common random numbers.
     """
+    trial = study.apart().fewer(8)
+    owners = [number for number, source in enumerate(network.sources) for _ in source.paths]
+    pairs = [(a, b) for a, b in permutations(range(len(owners)), 2) if owners[a] == owners[b]]
+
+    @cache
+    def delay(shares: Shares) -> float:
+        if not network.carries(split := np.clip(shares, 0, 1)):
+            return np.inf
+        return delay_curve(network, Static(split), trial, windows=1).whole.value
+
+    best = tuple(network.safe_split())
+    for step in 0.32 / 2 ** np.arange(8):
+        best = descend(best, lambda before, after, _: delay(before) - delay(after), pairs, step)
+    return delay_curve(network, Static(np.clip(best, 0, 1)), study)
+
+
+def exact_gap(network: Network) -> Callable[[np.ndarray], np.ndarray]:
+    """The function D(r) − D(r*) of parallel links, which takes a split or rows of splits."""
     best = exact.best_split(network).link_queues.sum()
     costs = [_mean_queue(network.sources[0].arrivals, link) for link in network.links]
-
-    def gap(splits: np.ndarray) -> np.ndarray:
-        return sum(cost(shares) for cost, shares in zip(costs, splits.T, strict=True)) - best
-
-    def gaps(learner: GradientSampling, horizon: int, run: int) -> list[float]:
-        episodes = max(1, int(horizon) // (2 * learner.dwell))
-        slots, seed = 2 * learner.dwell * episodes, stream(study.seed, run)
-        iterates = slotted.simulate(  # over an episode, the two perturbations cancel
-            network, learner, slots, seed=seed, replications=1, windows=episodes
-        ).split.value
-        return [gap(iterates).mean(), float(gap(iterates.mean(axis=0)))]
-
-    pairs = list(zip(learners, horizons, strict=True))
-    samples = [[gaps(*pair, run) for pair in pairs] for run in range(study.runs)]
-    return Estimate(np.swapaxes(samples, 1, 2))
+    return lambda splits: (
+        sum(cost(shares) for cost, shares in zip(costs, splits.T, strict=True)) - best
+    )
 
 
 def _mean_queue(arrivals: Distribution, link: Link) -> Callable[[np.ndarray], np.ndarray]:
@@ -257,47 +236,58 @@ def _mean_queue(arrivals: Distribution, link: Link) -> Callable[[np.ndarray], np
     return lambda share: spline(share) / (full - share)
 
 
-def _curve(network: Network, policy: Policy, study: Study, windows: int = 100) -> Curve:
-    with warnings.catch_warnings():  # the paper plots the way from empty, settled or not
-        warnings.filterwarnings("ignore", ".* too short", RuntimeWarning)
-        run = slotted.simulate(
-            network, policy, study.slots, seed=study.seed, replications=study.runs, windows=windows
-        )
-    return Curve(run.times, run.delay, run.split, run.last_split)
+# All that follows serves only readers' copies of released notebooks.
 
 
-def _compare(cases: Cases, study: Study, windows: int) -> Curves:
-    return _stacked({name: _curve(*case, study, windows) for name, case in cases.items()})
+def policies(network: Network, reading: str = "packet") -> dict[str, Policy]:
+    """Those of Section V, all under one reading. An overloaded uniform split is left out."""
+    found: dict[str, Policy] = {}
+    if network.carries():
+        found["Uniform"] = Static(reading=reading)
+    if len(network.sources) == 1:
+        found["JSQ"] = slotted.JSQ(reading)
+    else:
+        found["Universal Max-Weight"] = slotted.UniversalMaxWeight()
+        found["Backpressure"] = slotted.Backpressure()
+    return found | {PRINTED: GradientSampling(reading=reading)}
 
 
-def _stacked(curves: Mapping[str, Curve]) -> Curves:
-    fields = [stack(getattr(curve, name) for curve in curves.values()) for name in _FIELDS]
-    return Curves(np.array(list(curves)), Curve(next(iter(curves.values())).times, *fields))
+@dataclass(frozen=True)
+class Curves:
+    """Several curves, stacked so that they can be stored as one result."""
+
+    names: np.ndarray
+    stacked: Curve
+
+    def by_name(self) -> dict[str, Curve]:
+        """Each curve under the name of its case."""
+        whole = self.stacked
+        return {
+            str(name): Curve(whole.times, whole.delay[at], whole.split[at], whole.last_split[at])
+            for at, name in enumerate(self.names)
+        }
 
 
-def _tune(network: Network, study: Study) -> Tuned:
-    trial = study.apart().fewer(3)
-    grid = [
-        GradientSampling(step_size, dwell=dwell, step_decay=1)
-        for step_size, dwell in product(_STEP_SIZES, _DWELLS)
-    ]
-    best = min(grid, key=lambda policy: _curve(network, policy, trial, windows=1).whole.value)
-    return Tuned(best.step_size, best.dwell, _curve(network, best, study))
+def _compare_stacked(
+    cases: Mapping[str, tuple[Network, Policy]], study: Study, windows: int
+) -> Curves:
+    curves = list(compare(cases, study, windows).values())
+    names = "delay", "split", "last_split"
+    fields = [stack(getattr(curve, name) for curve in curves) for name in names]
+    return Curves(np.array(list(cases)), Curve(curves[0].times, *fields))
 
 
-def _search(network: Network, study: Study) -> Curve:
-    """Move traffic between a source's paths in ever smaller amounts, on common random numbers."""
-    trial = study.apart().fewer(8)
-    owners = [number for number, source in enumerate(network.sources) for _ in source.paths]
-    pairs = [(a, b) for a, b in permutations(range(len(owners)), 2) if owners[a] == owners[b]]
+def regrets(
+    network: Network, learners: Sequence[GradientSampling], horizons: Sequence[int], study: Study
+) -> Estimate:
+    """Σ D(r_t) − D(r*) of each learner up to its horizon, with the exact D of parallel links."""
+    gap = exact_gap(network)
 
-    @cache
-    def delay(shares: Shares) -> float:
-        if not network.carries(split := np.clip(shares, 0, 1)):
-            return np.inf
-        return _curve(network, Static(split), trial, windows=1).whole.value
+    def regret(learner: GradientSampling, horizon: int, run: int) -> float:
+        count = -(-horizon // learner.dwell)  # each window then holds one split
+        alone = Study(count * learner.dwell, 1, stream(study.seed, run))
+        gaps = gap(delay_curve(network, learner, alone, windows=count).split.value)
+        return gaps @ np.diff(np.minimum(learner.dwell * np.arange(count + 1), horizon))
 
-    best = tuple(network.safe_split())
-    for step in 0.32 / 2 ** np.arange(8):
-        best = descend(best, lambda before, after, _: delay(before) - delay(after), pairs, step)
-    return _curve(network, Static(np.clip(best, 0, 1)), study)
+    pairs = list(zip(learners, map(int, horizons), strict=True))
+    return Estimate(np.array([[regret(*pair, run) for pair in pairs] for run in range(study.runs)]))

@@ -1,32 +1,75 @@
 """The colours of the slotted engine's routing policies, and drawings of their results."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from qcore.estimates import Estimate
 from qcore.publish import Item, style
 from qcore.publish.style import log_axis
 
 COLOURS = {
-    "Uniform": style.ORANGE,
+    "Uniform": style.GREY,
     "JSQ": style.GREEN,
     "JSQ, packet by packet": style.GREEN,
     "Universal Max-Weight": style.SKY,
-    "Backpressure": style.GREY,
+    "Backpressure": style.ORANGE,
     "Gradient Sampling, as printed": style.RED,
     "Gradient Sampling, tuned": style.PURPLE,
+    "Gradient Sampling, small step": style.INK,
     "Pathwise": style.BLUE,
     "Best constant split": style.BLUE,
     "Best randomized split": style.ORANGE,
 }
+# Hollow markers, each at its own places along a curve, show a curve that lies on another.
+_MARKERS = {"Uniform": ("s", 0.12), "JSQ, packet by packet": ("o", 0.04)}
 
 
-def look(policy: str) -> dict[str, str]:
-    """The label, colour and line of the curve of `policy`. Our stronger JSQ is dotted."""
+def look(policy: str) -> dict[str, Any]:
+    """The label, colour, line and markers of the curve of `policy`. Our stronger JSQ is dotted."""
     line = ":" if policy == "JSQ, packet by packet" else "-"
-    return {"label": policy, "color": COLOURS[policy], "linestyle": line}
+    found: dict[str, Any] = {"label": policy, "color": COLOURS[policy], "linestyle": line}
+    if policy in _MARKERS:
+        marker, first = _MARKERS[policy]
+        found |= {"marker": marker, "markevery": (first, 0.16), "ms": 3, "mfc": "white", "mew": 0.8}
+    return found
+
+
+def draw_by_load(
+    times: np.ndarray,
+    delays: Mapping[float, Mapping[str, Estimate]],
+    best: Mapping[float, float],
+    best_label: str,
+) -> Figure:
+    """A panel for each load, with each policy's delay at `times`, and a line at the `best` one."""
+    figure, (axes,) = style.panels(1, len(delays), height=2.9, width=style.WIDTH, squeeze=False)
+    for panel, (load, by_policy) in zip(axes, delays.items(), strict=True):
+        for policy, delay in by_policy.items():
+            emphasis = {"lw": 1.6, "zorder": 3} if "Sampling" in policy else {"lw": 1}
+            style.band(panel, times / 1000, delay, **look(policy), **emphasis)
+        style.reference(panel, best[load], best_label, zorder=1)
+        log_axis(panel, linear_below=0.1 if best[load] < 0.01 else 0)
+        panel.set_xlim(0, times[-1] / 1000)
+        panel.grid(axis="y", color="#EBEBEB", lw=0.5)
+        panel.set_axisbelow(True)
+        panel.tick_params(axis="y", which="minor", left=False)
+    axes[0].set_ylabel("Mean delay so far (slots)")
+    axes[len(axes) // 2].set_xlabel("Time (thousands of slots)")
+    style.titles(axes, *(f"Load {load:g}" for load in delays))
+    handles = dict(zip(*reversed(axes[0].get_legend_handles_labels()), strict=True))
+    order = sorted(handles, key=lambda name: ("Sampling" not in name, "JSQ" not in name))
+    figure.legend(
+        [handles[name] for name in order],
+        order,
+        loc="outside upper center",
+        ncols=3,
+        columnspacing=1.1,
+        handletextpad=0.5,
+    )
+    return figure
 
 
 def draw_drop_rates(

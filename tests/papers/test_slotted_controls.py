@@ -25,7 +25,7 @@ SHORT = {"slots": 10_000, "runs": 6}
 def verdicts(root, monkeypatch):
     """Run a notebook with edited defaults, no figure and no store. Gives verdicts by some words."""
     monkeypatch.setattr(store, "Job", Call)
-    for module in "fu_modiano", "fu_modiano_readings", "li_eryilmaz_drops":
+    for module in "fu_modiano", "li_eryilmaz_drops":
         monkeypatch.setattr(f"qcore.papers.{module}.Job", Call)
     monkeypatch.setattr(Item, "run", lambda _, jobs: {key: job() for key, job in jobs.items()})
     monkeypatch.setattr(Item, "finish", lambda _: None)
@@ -81,8 +81,8 @@ def change_estimates(monkeypatch, change):
 
 @pytest.fixture(autouse=True)
 def _little_tuning(monkeypatch):
-    monkeypatch.setattr(fu_modiano, "_STEP_SIZES", (1e-3,))
-    monkeypatch.setattr(fu_modiano, "_DWELLS", (50,))
+    tune, only = fu_modiano.tune, [GradientSampling(1e-3, dwell=50, step_decay=1)]
+    monkeypatch.setattr(fu_modiano, "tune", lambda network, _, study: tune(network, only, study))
 
 
 def switch_off(monkeypatch, learner):
@@ -99,11 +99,32 @@ def switch_off(monkeypatch, learner):
 )
 def test_gradient_sampling_beats_no_rival_without_learning(verdicts, monkeypatch, name, edits):
     def no_search(network, study):  # the best static split has no part in these claims
-        return fu_modiano._curve(network, Static(network.safe_split()), study)
+        return delay_curve(network, Static(network.safe_split()), study)
 
-    monkeypatch.setattr(fu_modiano, "_search", no_search)
-    switch_off(monkeypatch, GradientSampling)
+    def no_learning(network, policy, *args, **kwargs):  # Figure 2's check of the kernel is spared
+        if isinstance(policy, GradientSampling):
+            policy = replace(policy, step_size=1e-30)
+        return delay_curve(network, policy, *args, **kwargs)
+
+    delay_curve = fu_modiano.delay_curve
+    monkeypatch.setattr(fu_modiano, "search_best_split", no_search)
+    monkeypatch.setattr(fu_modiano, "delay_curve", no_learning)
     assert PASS not in verdicts(f"fu_modiano/{name}", **SHORT | edits)("Gradient Sampling")
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        lambda policy: replace(policy, step_size=policy.step_size * 2 / 3),  # K − 1 for K
+        lambda policy: replace(policy, margin=1.1 * policy.perturbation),
+        lambda policy: replace(policy, step_decay=0.01),
+    ],
+    ids=["step", "margin", "decay"],
+)
+def test_figure_2s_plain_learner_exposes_a_kernel_that_differs(verdicts, monkeypatch, fault):
+    change_policies(monkeypatch, GradientSampling, fault)
+    with pytest.raises(AssertionError, match="The two learners differ"):
+        verdicts("fu_modiano/fig02_links_delay", loads=[4], **SHORT)
 
 
 def test_the_pathwise_learner_passes_nothing_without_learning(verdicts, monkeypatch):
@@ -142,7 +163,7 @@ def test_a_wrong_static_split_does_not_beat_jsq(verdicts, monkeypatch):
 def test_figure_3_fails_where_a_static_split_can_beat_jsq(verdicts, monkeypatch):
     unlike = [fu_modiano.LINK_TYPES[kind] for kind in ("Poisson", "bursty")]
     network = slotted.parallel(Constant(3), unlike)
-    monkeypatch.setattr(fu_modiano, "symmetric", lambda _: network)
+    monkeypatch.setattr(slotted, "parallel", lambda **_: network)
     assert verdicts("fu_modiano/fig03_symmetric_delay", **SHORT)("Even the best") == {FAIL}
 
 

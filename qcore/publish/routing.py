@@ -24,8 +24,8 @@ COLOURS = {
     "Best constant split": style.BLUE,
     "Best randomized split": style.ORANGE,
 }
-# Hollow markers, each at its own places along a curve, show a curve that lies on another.
-_MARKERS = {"Uniform": ("s", 0.12), "JSQ, packet by packet": ("o", 0.04)}
+# Hollow markers show a curve even where it lies on another.
+_MARKERS = {"Uniform": "s", "JSQ, packet by packet": "o"}
 
 
 def look(policy: str) -> dict[str, Any]:
@@ -33,8 +33,8 @@ def look(policy: str) -> dict[str, Any]:
     line = ":" if policy == "JSQ, packet by packet" else "-"
     found: dict[str, Any] = {"label": policy, "color": COLOURS[policy], "linestyle": line}
     if policy in _MARKERS:
-        marker, first = _MARKERS[policy]
-        found |= {"marker": marker, "markevery": (first, 0.16), "ms": 3, "mfc": "white", "mew": 0.8}
+        found |= {"marker": _MARKERS[policy], "markevery": (12, 25), "zorder": 3}
+        found |= {"ms": 3, "mfc": "white", "mew": 0.8}
     return found
 
 
@@ -48,8 +48,8 @@ def draw_by_load(
     figure, (axes,) = style.panels(1, len(delays), height=2.9, width=style.WIDTH, squeeze=False)
     for panel, (load, by_policy) in zip(axes, delays.items(), strict=True):
         for policy, delay in by_policy.items():
-            emphasis = {"lw": 1.6, "zorder": 3} if "Sampling" in policy else {"lw": 1}
-            style.band(panel, times / 1000, delay, **look(policy), **emphasis)
+            width = 1.6 if "Sampling" in policy else 1  # the learners stand out
+            style.band(panel, times / 1000, delay, lw=width, **look(policy))
         style.reference(panel, best[load], best_label, zorder=1)
         log_axis(panel, linear_below=0.1 if best[load] < 0.01 else 0)
         panel.set_xlim(0, times[-1] / 1000)

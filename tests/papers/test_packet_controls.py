@@ -119,14 +119,15 @@ def test_no_example_needs_a_smaller_step_without_learning(verdicts, monkeypatch)
     )
 
     @cache
-    def limit(example):
+    def limit(search, example):
         size = {"iterations": 2, "replications": 2, "halvings": 1, "seed": 1}
         policy = packet.Gallager(3e-6, 100)
-        return cassandras.step_limit(cassandras.network(example), policy, **size)
+        return search(cassandras.network(example), policy, **size)
 
-    found = verdicts(
-        "cassandras/extra_stability", lambda _, net, *a, **k: limit(2 + (len(net.gaps) > 1))
-    )
+    def call(search, network, *_, **__):
+        return limit(search, 2 + (len(network.gaps) > 1))
+
+    found = verdicts("cassandras/extra_stability", call)
     assert found("Example 3 needs*") == FAILS
 
 
@@ -221,7 +222,7 @@ def test_the_bounds_of_the_variants_fail_on_other_links(verdicts):
 def test_the_estimate_fails_on_a_network_for_which_the_upper_bound_is_exact(verdicts):
     call = on_links(service=lambda _: Exponential(1))
     found = verdicts("mitzenmacher/table1_delay", call, sizes=[4], loads=[0.2, 0.9])
-    assert found("T(Est.) is nearer*", "T(Est.) is too high*") == FAILS
+    assert found("*T(Est.) is nearer*", "*T(Est.) is too high*") == FAILS
 
 
 def test_theorem_15_fails_with_speeds_that_ignore_the_prices(verdicts, monkeypatch):

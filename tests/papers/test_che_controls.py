@@ -99,12 +99,12 @@ def test_the_rules_of_the_gradient_fail_an_estimator_that_points_uphill(control,
 
 
 def test_figure_8_fails_a_biased_pathwise(control, monkeypatch):
-    monkeypatch.setattr(quality, "pathwise", partial(mc.pathwise, rules=()))
+    monkeypatch.setattr(mc, "pathwise", partial(mc.pathwise, rules=()))
     swaps = [
         ("min(events, 40)", "100"),
         ("min(batch, 50)", "50"),
         ("thetas = by", "thetas = 2 * by"),
-        ("smoke=3,", "smoke=12,"),
+        ("smoke=[3],", "smoke=[12, 100],"),
     ]
     control("fig08", ["higher mean", "within 10%", "99%", "colours"], swaps, loads=[0.9])
 
@@ -114,7 +114,7 @@ def test_figure_8_fails_a_reinforce_that_is_only_noise(control, monkeypatch):
         shape = replications, len(discount), network.classes
         return Estimate(np.random.default_rng(seed).normal(size=shape))
 
-    monkeypatch.setattr(quality, "reinforce", noise)
+    monkeypatch.setattr(mc, "reinforce", noise)
     control(
         "fig08",
         ["REINFORCE's mean"],
@@ -182,6 +182,7 @@ def untrained(network, recipe, *, seed):
 def briefly(monkeypatch):
     """Untrained policies at the authors' horizons, with few replications and short fresh runs."""
     monkeypatch.setattr(tables, "train", untrained)
+    monkeypatch.setattr(mc, "train", untrained)
 
     def compute(job):
         is_anchor = mc.CMu() in job._args and job._kwargs["events"] <= 50_000
@@ -221,6 +222,7 @@ def test_figure_14_fails_a_pathwise_that_costs_more_than_ppo(control):
 
 def test_an_untrained_policy_is_not_near_the_optimum(control, monkeypatch):
     monkeypatch.setattr(tables, "train", untrained)
+    monkeypatch.setattr(mc, "train", untrained)
     monkeypatch.setattr(tables, "POLICIES", tables.PATHWISE)
     swaps = [("network, optimum.policy, **long", "network, multiclass.CMu(), **long")]
     monkeypatch.setattr(

@@ -1,4 +1,4 @@
-"""Which claims Tables 1 to 5 make, on made-up costs."""
+"""Which claims Tables 1 to 5 make, on made-up costs, and which jobs."""
 
 from types import SimpleNamespace
 
@@ -9,6 +9,7 @@ from qcore.estimates import Estimate
 from qcore.papers.che import luck, tables
 from qcore.papers.che.cells import Learned
 from qcore.papers.che.comparison import IDLING, Comparison
+from qcore.pipeline import _grid, _notebook
 from qcore.publish import OneRun
 from qcore.publish._claims import judge
 
@@ -66,7 +67,7 @@ def test_ppo_is_judged_only_with_the_papers_data():
 
 def test_a_row_that_the_paper_lacks_counts_neither_for_nor_against_it():
     assert not verdicts(3, [24], "full")
-    assert "N, exponential: the cost of MaxWeight" in verdicts(1, ["exponential"], "full")
+    assert "N, exponential: the cost of MaxWeight is as printed" in verdicts(1, ["exponential"], "full")
 
 
 def test_maxpressure_is_one_claim_for_each_cause():
@@ -96,3 +97,19 @@ def test_one_training_run_passes_only_if_its_luck_is_known_and_small(spread, ver
 def test_the_spread_of_training_is_pooled_over_the_rows():
     found = luck.measure(results(5, [], "standard", 0.05), "pathwise")
     assert found == pytest.approx((0.05, 6))
+
+
+@pytest.mark.parametrize("scale", ["standard", "full"])
+@pytest.mark.parametrize("table", [1, 2, 3, 4, 5])
+def test_a_tables_page_makes_the_jobs_that_other_notebooks_share(root, monkeypatch, table, scale):
+    monkeypatch.chdir(root)
+    (notebook,) = (one for one in _notebook.find()[0] if one.name.startswith(f"che/table{table}"))
+    rows = ["exponential", "hyperexponential"] if table == 1 else [6, 21]
+    policies = [*tables.POLICIES, "ppo_qgym"]
+    values = {"noises": rows, "classes": rows, "policies": policies, "training_runs": 1}
+    shared = tables.jobs(table, rows, policies, scale, 1)
+    shared |= tables.other_readings(table, rows, policies, scale, 1)
+    with _grid.made(_grid.order(notebook, values | {"scale": scale, "seed": 1})) as jobs:
+        assert {at: job.key for at, job in jobs.items()} == {
+            at: job.key for at, job in shared.items()
+        }

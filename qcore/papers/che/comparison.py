@@ -158,7 +158,7 @@ class Comparison:
             for row in known:
                 others = {HORIZON: self.theirs[row, name]} if (row, name) in self.theirs else {}
                 claim(
-                    f"{network}, {self._label(row)}: the cost of {WORDS[name]}",
+                    f"{network}, {self._label(row)}: the cost of {WORDS[name]} is as printed",
                     self.fresh[row, name],
                     **self._published([row], name),
                     readings=others | (readings or {}).get((row, name), {}),
@@ -182,7 +182,8 @@ class Comparison:
                 if qgym := self._lucky_costs(self.theirs, f"{name}_qgym", known):
                     found["PPO follows QGym's code"] = qgym
                 claim(
-                    f"{network}: the cost of {WORDS[name]} in every row, under their protocol",
+                    f"{network}: the cost of {WORDS[name]} is as printed in every row, "
+                    "under their protocol",
                     own,
                     **self._published(known, name),
                     readings=found,
@@ -254,7 +255,7 @@ class Comparison:
         others |= {SHORTER: self.theirs | shorter} if shorter else {}
         if copied:
             claim(
-                f"{network}: the cost of MaxPressure in each row below 30 classes",
+                f"{network}: the cost of MaxPressure is as printed in each row below 30 classes",
                 [self.fresh[row, name] for row in copied],
                 **self._published(copied, name),
                 readings={
@@ -279,9 +280,9 @@ class Comparison:
         def over_printed(costs: Costs) -> Estimate:
             return pairing.mean([costs[row, name] / values[at] for at, row in enumerate(rows)])
 
-        where = "averaged over the rows" if len(rows) > 1 else self._label(rows[0])
+        where = "averaged over the rows" if len(rows) > 1 else f"for {self._label(rows[0])}"
         claim(
-            f"{network}: the cost of {WORDS[name]} over the printed one, {where}",
+            f"{network}: the cost of {WORDS[name]} over the printed one is 1, {where}",
             over_printed(self.fresh),
             equals=1,
             published_ci95=np.mean(widths / values),  # the printed rows may share a seed

@@ -8,8 +8,8 @@ each row has its own horizon, and a checkpoint is chosen on the runs that report
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 from qcore._base import checks
 from qcore.estimates import Estimate
@@ -34,6 +34,7 @@ from qcore.pipeline.store import Job
 from qcore.streams import stream
 
 Row = int | str
+_Recipe = TypeVar("_Recipe", Recipe, PPORecipe)
 
 INDEX_POLICIES = {"cmu": CMu(), "maxweight": MaxWeight(), "maxpressure": MaxPressure()}
 POLICIES = (*INDEX_POLICIES, "fluid", "ppo", "pathwise_ours", "pathwise")  # from quick to slow
@@ -133,16 +134,92 @@ def reduced(policy: str, scale: str) -> bool:
     return by_scale(scale, smoke=True, standard=policy in ("fluid", *PPO), full=False)
 
 
+def in_order(policies: Sequence[str]) -> list[str]:
+    """Each of the named policies once, from the quickest to the slowest."""
+    return sorted({checks.choice("policy", one, _CHOICES) for one in policies}, key=_CHOICES.index)
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """How long, how often and on which random numbers each policy of one network is simulated.
+
+    A network's policies meet the same jobs in the replications that they share. `horizon` is the
+    length of a run under the authors' protocol.
+    """
+
+    network: Network
+    scale: str
+    seed: int
+    horizon: int = _CRISS_CROSS_HORIZON
+
+    def fresh(self, policy: str) -> dict[str, int]:
+        """The events, the replications and the seed of a policy's fresh runs."""
+        sizes = evaluation(self.network, self.scale, self.seed)
+        if reduced(policy, self.scale):
+            sizes["replications"] = min(sizes["replications"], 8)
+        elif policy in INDEX_POLICIES:  # more than the paper's 100, since these cost little
+            sizes["replications"] = 320
+        return sizes
+
+    def theirs(self, policy: str) -> dict[str, int]:
+        """The same under the authors' protocol."""
+        sizes = evaluation(self.network, self.scale, self.seed)
+        if policy == "cmu":  # the others borrow its precision
+            sizes["replications"] = by_scale(self.scale, smoke=4, standard=320, full=320)
+        events = by_scale(self.scale, smoke=1000, standard=self.horizon, full=self.horizon)
+        return sizes | {"events": events, "seed": stream(sizes["seed"], "their protocol")}
+
+    def budgeted(self, policy: str, recipe: _Recipe) -> _Recipe:
+        """A recipe with the data and the checkpoints that this scale can afford."""
+        tiny = {"episodes": 2, "events": 500, "checkpoints": 2, "validation_events": 400}
+        changes: dict[str, Any]
+        if policy in PPO:
+            events = min(50_000, 60_000 // self.network.classes)
+            short = {"episodes": 40, "events": events, "actors": 1}
+            short |= {"checkpoints": 2, "validation_events": 100_000}
+            changes = by_scale(self.scale, smoke=tiny | {"actors": 1}, standard=short, full={})
+        else:
+            shortlist = {"checkpoints": 50, "validation_events": 100_000, "kept": 8}
+            changes = by_scale(
+                self.scale,
+                smoke=tiny | {"kept": 2},
+                standard=shortlist if policy == "pathwise" else {"kept": 5},
+                full={"checkpoints": 100, "kept": 100},
+            )
+        return replace(recipe, **changes)
+
+    def both(self, policy: str, run: int = 0) -> dict[str, Any]:
+        """The arguments with which `learn` chooses a checkpoint, and judges it in both ways.
+
+        A `run` above 0 trains again, and is judged only as far as is needed to compare the runs.
+        """
+        sizes = self.fresh(policy)
+        heat = report = self.theirs(policy)
+        if self.scale == "standard":
+            # The paper simulates all 100 checkpoints in full, which takes 50 times the training.
+            count = max(8, 640_000 // self.horizon)
+            heat = report | {"events": min(self.horizon, 80_000), "replications": count}
+            report = report | {"replications": max(32, count)}
+        if run:
+            sizes["replications"] = min(sizes["replications"], 16)
+        is_reported = not run and not (policy in PPO and reduced(policy, self.scale))
+        return {"run": run, "heat": heat, "report": report if is_reported else None, **sizes}
+
+    def replanning(self) -> dict[str, int]:
+        """The fewer and shorter runs of a fluid policy that plans at `SHORT_PERIOD`."""
+        return self.fresh("fluid") | {
+            "events": by_scale(self.scale, smoke=100, standard=50_000, full=_EVENTS),
+            "replications": by_scale(self.scale, smoke=4, standard=8, full=100),
+        }
+
+
 def jobs(
     table: int, rows: Sequence[Row], policies: Sequence[str], scale: str, seed: int
 ) -> dict[tuple[Row, str], Job]:
-    """One job for each cell, from the quickest to the slowest."""
-    chosen = sorted(
-        {checks.choice("policy", one, _CHOICES) for one in policies}, key=_CHOICES.index
-    )
+    """The job of each cell, as a table's notebook makes it, for others that share its results."""
     return {
         (row, one): job(network(table, row), one, scale, seed, horizon(table, row))
-        for one in chosen
+        for one in in_order(policies)
         for row in rows
     }
 
@@ -158,23 +235,19 @@ def other_readings(
     found: dict[tuple, Job] = {}
     for row in rows:
         own = network(table, row)
-        sizes = _their_evaluation(own, scale, seed, horizon(table, row))
-        many = sizes | {"replications": by_scale(scale, smoke=4, standard=320, full=320)}
+        protocol = Protocol(own, scale, seed, horizon(table, row))
         for name, policy in (INDEX_POLICIES | {"maxpressure": IdlingMaxPressure()}).items():
             if name in policies:
-                chosen = many if name == "cmu" else sizes  # the others borrow its precision
-                found[row, name, "theirs"] = Job(from_empty, own, policy, **chosen)
+                found[row, name, "theirs"] = Job(from_empty, own, policy, **protocol.theirs(name))
+        sizes = protocol.theirs("maxpressure")
         if "maxpressure" in policies and table > 2 and sizes["events"] > SHORT_HORIZON:
             shorter = sizes | {"events": SHORT_HORIZON}
             found[row, "maxpressure", "shorter"] = Job(
                 from_empty, own, IdlingMaxPressure(), **shorter
             )
         if (table, row) == (2, 6) and "fluid" in policies:
-            fluid = replace(_fluid(scale), period=SHORT_PERIOD)
-            events = by_scale(scale, smoke=100, standard=50_000, full=_EVENTS)
-            sizes = evaluation(own, scale, seed) | {"events": events}
-            sizes["replications"] = min(sizes["replications"], 100 if scale == "full" else 8)
-            found[row, "fluid", "often"] = Job(from_empty, own, fluid, **sizes)
+            often = replace(fluid(scale), period=SHORT_PERIOD)
+            found[row, "fluid", "often"] = Job(from_empty, own, often, **protocol.replanning())
     return found
 
 
@@ -187,72 +260,28 @@ def job(
     *,
     run: int = 0,
 ) -> Job:
-    """One cell. A network's policies meet the same jobs in the replications that they share.
-
-    A learned policy is judged under both protocols, and `horizon` is that of theirs. A `run` above
-    0 trains it again, and judges it only as far as is needed to compare the runs.
-    """
-    sizes = evaluation(network, scale, seed)
-    if reduced(policy, scale):
-        sizes["replications"] = min(sizes["replications"], 8)
-    elif policy in INDEX_POLICIES:  # more than the paper's 100, since these cost little
-        sizes["replications"] = 320
-    if policy in INDEX_POLICIES:
-        return Job(from_empty, network, INDEX_POLICIES[policy], **sizes)
-    if policy == "fluid":
-        return Job(from_empty, network, _fluid(scale), **sizes)
-
-    heat = report = _their_evaluation(network, scale, seed, horizon)
-    if scale == "standard":
-        # The paper simulates all 100 checkpoints in full, which takes 50 times as long as training.
-        heat = report | {"events": min(horizon, 80_000), "replications": max(8, 640_000 // horizon)}
-        report = report | {"replications": max(32, heat["replications"])}
-    if run:
-        sizes["replications"] = min(sizes["replications"], 16)
-    is_reported = not run and not (policy in PPO and reduced(policy, scale))
-    return Job(
-        learn,
-        train_ppo if policy in PPO else train,
-        network,
-        _recipe(policy, network.classes, scale),
-        run=run,
-        heat=heat,
-        report=report if is_reported else None,
-        **sizes,
-    )
+    """One cell, on any network. `Protocol` explains `horizon` and `run`."""
+    protocol = Protocol(network, scale, seed, horizon)
+    rules = {**INDEX_POLICIES, "fluid": fluid(scale)}
+    if policy in rules:
+        return Job(from_empty, network, rules[policy], **protocol.fresh(policy))
+    recipe: Recipe | PPORecipe
+    if policy in PPO:
+        recipe = protocol.budgeted(policy, PPORecipe() if policy == "ppo" else PPORecipe.qgym())
+    else:
+        recipe = protocol.budgeted(policy, Recipe.published() if policy == "pathwise" else Recipe())
+    trainer = train_ppo if policy in PPO else train
+    return Job(learn, trainer, network, recipe, **protocol.both(policy, run))
 
 
-def _fluid(scale: str) -> Fluid:
+def fluid(scale: str) -> Fluid:
+    """The fluid policy, whose linear program is coarser below full scale."""
     return by_scale(
         scale,
         smoke=Fluid(period=1000, stretch=3),
         standard=Fluid(stretch=1.4),
         full=Fluid(stretch=1.02),
     )
-
-
-def _recipe(policy: str, classes: int, scale: str) -> Recipe | PPORecipe:
-    tiny = {"episodes": 2, "events": 500, "checkpoints": 2, "validation_events": 400}
-    changes: dict[str, Any]
-    if policy in PPO:
-        short = {"episodes": 40, "events": min(50_000, 60_000 // classes), "actors": 1}
-        short |= {"checkpoints": 2, "validation_events": 100_000}
-        changes = by_scale(scale, smoke=tiny | {"actors": 1}, standard=short, full={})
-        return PPORecipe(**changes) if policy == "ppo" else PPORecipe.qgym(**changes)
-    shortlist = {"checkpoints": 50, "validation_events": 100_000, "kept": 8}
-    changes = by_scale(
-        scale,
-        smoke=tiny | {"kept": 2},
-        standard=shortlist if policy == "pathwise" else {"kept": 5},
-        full={"checkpoints": 100, "kept": 100},
-    )
-    return Recipe.published(**changes) if policy == "pathwise" else Recipe(**changes)
-
-
-def _their_evaluation(network: Network, scale: str, seed: int, horizon: int) -> dict[str, int]:
-    sizes = evaluation(network, scale, seed)
-    events = by_scale(scale, smoke=1000, standard=horizon, full=horizon)
-    return sizes | {"events": events, "seed": stream(sizes["seed"], "their protocol")}
 
 
 def evaluation(network: Network, scale: str, seed: int) -> dict[str, int]:

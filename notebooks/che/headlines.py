@@ -50,6 +50,12 @@ def idling_maxpressure(results):
     return f"{max(100 * abs(one.about['readings'][0]['measured'] - 1) for one in found):.0f}"
 
 
+def wins(results):
+    """The share of Figure 8's settings that PATHWISE wins. Only the long run earns a decimal."""
+    found = results.row(QUALITY, quantity="percent of settings that PATHWISE wins")
+    return format(found, ".1f" if results.is_long(QUALITY) else ".0f")
+
+
 def cosines(form, estimator):
     return span(RULES, ".2f", form=form, estimator=estimator, quantity="cosine")
 
@@ -95,7 +101,7 @@ NUMBERS = {
     "reinforce_cosine": value(QUALITY, ".2f", quantity="mean REINFORCE cosine"),
     "published_pathwise": value(QUALITY, ".2f", quantity="published mean PATHWISE cosine"),
     "published_reinforce": value(QUALITY, ".2f", quantity="published mean REINFORCE cosine"),
-    "wins": row(QUALITY, ".0f", quantity="percent of settings that PATHWISE wins"),
+    "wins": wins,
     "conserving_cosine": cosines("work_conserving", "All three rules"),
     "our_cosine": cosines("work_conserving", "Our rules"),
     "printed_cosine": claim(RULES, "PATHWISE, as Section 3.2 *", ".2f"),

@@ -1,10 +1,15 @@
-"""Figure 8's staged test, on made-up gradients whose true direction is known."""
+"""The long runs of Figures 8 and 1. The staged test is tried on made-up gradients."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from qcore.papers.che import contest
+from qcore import multiclass as mc
+from qcore.multiclass.exact import criss_cross_gradient
+from qcore.papers.che import contest, quality
+from qcore.papers.che.spot_checks import checked, verify_checked
 
 STAGES = 6, 10, 16, 25, 40, 64, 100
 TRUTH = np.eye(6)[0]
@@ -76,3 +81,25 @@ def test_a_call_that_is_cut_short_while_open_counts_in_full():
     for batches, added in (6, 10), (100, 2):
         calls = [call(6, 0)] * 90 + [call(batches, 0.2)] * 10
         assert contest.percent_won(calls)[1] == pytest.approx(sure + added)
+
+
+@pytest.mark.parametrize("function", [criss_cross_gradient, mc.pathwise, mc.reinforce])
+def test_a_spot_check_fails_the_gradient_of_another_policy(function):
+    network, (policy, other) = mc.criss_cross(), quality.policies("MaxPressure", 3, 2, seed=1)
+    sizes = {"events": 30}
+    if function is not criss_cross_gradient:
+        sizes |= {"replications": 50, "seed": 1}
+    result = checked(function, network, policy, **sizes)
+    assert all(verify_checked(result, function, network, policy, **sizes).values())
+    assert not any(verify_checked(result, function, network, other, **sizes).values())
+
+
+@pytest.mark.parametrize("field", ["pathwise", "reinforce"])
+def test_a_spot_check_fails_edited_cosines(field):
+    call = quality.measure, mc.criss_cross(), quality.policies("MaxPressure", 3, 2, seed=1)
+    sizes = {"truth": "exact", "events": 30, "baseline": 50, "seed": 1}
+    sizes |= {"batches": [1, 10, 1000], "trajectories": 10_000}
+    result = checked(*call, **sizes)
+    assert all(verify_checked(result, *call, **sizes).values())
+    edited = replace(result, **{field: getattr(result, field) + 0.001})
+    assert not all(verify_checked(edited, *call, **sizes).values())

@@ -67,7 +67,9 @@ def test_ppo_is_judged_only_with_the_papers_data():
 
 def test_a_row_that_the_paper_lacks_counts_neither_for_nor_against_it():
     assert not verdicts(3, [24], "full")
-    assert "N, exponential: the cost of MaxWeight is as printed" in verdicts(1, ["exponential"], "full")
+    assert "N, exponential: the cost of MaxWeight is as printed" in verdicts(
+        1, ["exponential"], "full"
+    )
 
 
 def test_maxpressure_is_one_claim_for_each_cause():

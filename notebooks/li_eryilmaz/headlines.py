@@ -79,8 +79,8 @@ HEADLINES = [
         "The best constant split drops less than JSQ and the best randomized split",
         claims={"fig0*_drops": "On Section V's system * the best constant split *"},
         answer="On the two systems that the text specifies it drops {alike_jsq} and {unlike_jsq} "
-        "less than JSQ, and no more than the randomized split, though JSQ wins at a heavy load of "
-        "ours with rare failures.",
+        "less than JSQ with random ties, and no more than the randomized split, though JSQ wins at "
+        "a heavy load of ours with rare failures.",
     ),
     Headline(
         "With constant traffic, no policy does better",

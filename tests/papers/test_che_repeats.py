@@ -59,7 +59,7 @@ def test_verify_passes_a_true_result_and_fails_a_changed_one():
     for changes in (
         {"policy": other.policy},
         {"costs": run.costs | {"theirs": run.costs["theirs"] * 0.999}},
-        {"costs": run.costs | {"fresh": run.costs["fresh"] / 10}, "rounding": "another"},
+        {"policy": other.policy, "rounding": "another machine's"},
         {"cmu": run.cmu | {"fresh": run.cmu["fresh"] * 1.001}},
         {"episode_costs": other.episode_costs},
     ):

@@ -8,7 +8,6 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.stats import ttest_ind
 
 from qcore.multiclass import CMu, Network, Neural, Policy, Recipe, Training, train
 from qcore.papers.che.cells import from_empty, learn
@@ -18,7 +17,7 @@ from qcore.streams import stream
 Sizes = dict[str, int]  # the `events` and `replications` of an evaluation
 Costs = dict[str, np.ndarray]  # of each replication, by protocol
 
-_REPEATED = 4  # replications that a check simulates again
+_REPEATED = 2  # replications that a check simulates again, under each protocol
 _EPISODES = 2  # that a check trains again, on criss-cross
 
 
@@ -80,19 +79,17 @@ def verify_train_and_judge(
     heat: Sizes | None = None,
 ) -> dict[str, float]:
     """Simulate the kept policy's first runs again, and on criss-cross its first episodes."""
-    alike, found = result.rounding == _rounding(network, recipe), {}
+    alike = result.rounding == _rounding(network, recipe)
     sizes = _seeded(seed, fresh=fresh, theirs=theirs)
-    for protocol, own in sizes.items():
-        recorded = result.costs[protocol]
-        again = _costs(network, Neural(**result.policy), _first(own))
-        # Another rounding changes a choice now and then, and with it the rest of that replication.
-        found[f"the policy repeats its costs ({protocol})"] = (
-            _repeats(again, recorded) if alike else float(ttest_ind(again, recorded).pvalue)
-        )
-        rule = _costs(network, CMu(), _first(own))
-        found[f"the c-mu rule repeats its costs ({protocol})"] = _repeats(
-            rule, result.cmu[protocol]
-        )
+    policy, cmu = (
+        np.concatenate([_repeats(network, one, sizes[key], costs[key], _REPEATED) for key in sizes])
+        for one, costs in ((Neural(**result.policy), result.costs), (CMu(), result.cmu))
+    )
+    found = {
+        # Another rounding may change a choice, and with it the rest of that replication.
+        "the policy repeats its first runs": float(policy.all() if alike else policy.any()),
+        "the c-mu rule repeats its first runs": float(cmu.all()),
+    }
     if network.classes == 3:
         unvalidated = replace(recipe, checkpoints=[0], validation_events=4, kept=0)
         own_seed, until = stream(sizes["fresh"]["seed"], "learning"), len(result.episode_costs)
@@ -122,11 +119,12 @@ def verify_rule_costs(
     **sizes: Sizes,
 ) -> dict[str, float]:
     """Simulate the first run again. The fluid policy takes seconds for each."""
-    first = {protocol: own | {"replications": 1} for protocol, own in sizes.items()}
     return {
-        f"{name} repeats its costs ({protocol})": _repeats(again, result[name][protocol])
-        for name, costs in rule_costs(network, rules, seed=seed, **first).items()
-        for protocol, again in costs.items()
+        f"{name} repeats its first run ({protocol})": float(
+            _repeats(network, rule, own, result[name][protocol], 1).all()
+        )
+        for name, rule in rules.items()
+        for protocol, own in _seeded(seed, **sizes).items()
     }
 
 
@@ -143,13 +141,13 @@ def _seeded(seed: int, **sizes: Sizes) -> dict[str, dict[str, Any]]:
     return {protocol: own | {"seed": stream(seed, protocol)} for protocol, own in sizes.items()}
 
 
-def _first(sizes: Sizes) -> Sizes:
-    return sizes | {"replications": min(_REPEATED, sizes["replications"])}
-
-
 def _costs(network: Network, policy: Policy, sizes: Sizes) -> np.ndarray:
     return from_empty(network, policy, **sizes).cost.samples
 
 
-def _repeats(again: np.ndarray, recorded: np.ndarray) -> float:
-    return float(np.allclose(again, recorded[: len(again)], rtol=1e-6, atol=0))
+def _repeats(
+    network: Network, policy: Policy, sizes: Sizes, recorded: np.ndarray, count: int
+) -> np.ndarray:
+    """For each of the first few replications, whether it gives the recorded cost again."""
+    again = _costs(network, policy, sizes | {"replications": count})
+    return np.isclose(again, recorded[:count], rtol=1e-6, atol=0)

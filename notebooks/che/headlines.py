@@ -51,9 +51,9 @@ def idling_maxpressure(results):
 
 
 def wins(results):
-    """The share of Figure 8's settings that PATHWISE wins. Only the long run earns a decimal."""
+    """The share of Figure 8's settings that PATHWISE wins. Only the long run narrows it down."""
     found = results.row(QUALITY, quantity="percent of settings that PATHWISE wins")
-    return format(found, ".1f" if results.is_long(QUALITY) else ".0f")
+    return f"{found:.1f}" if results.is_long(QUALITY) else f"{found.value:.0f}"
 
 
 def cosines(form, estimator):

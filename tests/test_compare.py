@@ -77,3 +77,14 @@ def test_the_reference_is_what_git_has(sides, tmp_path):
 def test_the_committed_figures_agree_with_a_copy(root, tmp_path):
     report, passed = compare(shutil.copytree(root / "figures", tmp_path / "copy"), root / "figures")
     assert passed, report
+
+
+@pytest.mark.parametrize(
+    ("changes", "passes"),
+    [({}, True), ({"measured": 2}, False), ({"verdict": "inconclusive"}, False)],
+)
+def test_a_claim_that_was_only_reworded_has_not_changed(sides, changes, passes):
+    path = sides[0] / "paper/item.json"
+    (claim,) = json.loads(path.read_text())["claims"]
+    path.write_text(json.dumps({"claims": [claim | {"claim": "In other words"} | changes]}))
+    assert compare(*sides)[1] == compare(*sides[::-1])[1] == passes

@@ -156,10 +156,16 @@ def _distance(ours: _Number, theirs: _Number) -> float:
 
 
 def _changed_verdicts(ours: dict[str, Claim], theirs: dict[str, Claim]) -> list[str]:
+    # A claim that was only reworded keeps its number, its interval and its verdict.
+    added = [claim for text, claim in ours.items() if text not in theirs]
+    dropped = [claim for text, claim in theirs.items() if text not in ours]
     notes = []
     for text in ours | theirs:
         new, old = (side.get(text, {}) for side in (ours, theirs))
-        if new.get("verdict") != old.get("verdict"):
+        others = added if not new else dropped if not old else []
+        if (new or old) in others:
+            others.remove(new or old)
+        elif new.get("verdict") != old.get("verdict"):
             now, was = (
                 f"{one['verdict']} ({measured(one)})" if one else "absent" for one in (new, old)
             )

@@ -71,7 +71,10 @@ def factors_in_data(results):
         if found["whether the factor means little"]:
             void.append(place)
         elif found["seeds with a bound on the factor"]:
-            needs.append(f"at least {found['low end of the factor']:g} times its data {place}")
+            bound = (
+                f"{found['factor']:g} or more (95%: at least {found['low end of the factor']:g})"
+            )
+            needs.append(f"{bound} times its data {place}")
         else:
             low, high = (found[f"{end} end of the factor"] for end in ("low", "high"))
             needs.append(f"{found['factor']:g} ({low:g} to {high:g}) times its data {place}")
@@ -86,14 +89,15 @@ def listed(phrases):
 
 
 def their_comparison(results):
-    """PATHWISE against the paper's own PPO, if that has been run."""
-    ratios = [one.value for one in results.claims(EFFICIENCY) if "fiftieth" in one.about["claim"]]
+    """PATHWISE against the paper's own PPO, on the networks where that has been run."""
+    ratios = [
+        f"{one:.2f} {one.about['claim'].partition(',')[0].replace('On', 'on')}"
+        for one in results.claims(EFFICIENCY)
+        if "fiftieth" in one.about["claim"]
+    ]
     if not ratios:
         return "we have not run the paper's own comparison, with 50 actors"
-    return (
-        f"PATHWISE costs {min(ratios):.2f} to {max(ratios):.2f} times as much as the paper's PPO "
-        "with 50 actors"
-    )
+    return f"PATHWISE's cost over that of the paper's 50-actor PPO is {listed(ratios)}"
 
 
 NUMBERS = {

@@ -200,7 +200,10 @@ def test_a_factor_decides_nothing_where_pathwise_gains_little(page):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"slower": 1}, r"needs 1(\.\d)? \(.*\) times its data on 18 classes.*PATHWISE costs 1.00"),
+        (
+            {"slower": 1},
+            r"needs 1(\.\d)? \(.*\) times its data on 18 classes.*50-actor PPO is 1.00",
+        ),
         ({"slower": 100, "actors": "[1, 5]"}, r"at least \d.* on 18 classes.*have not run"),
         ({"slower": 1, "gain": 0.02}, "gains too little"),
     ],

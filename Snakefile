@@ -111,10 +111,13 @@ rule summary:
 
 
 # It shows figures/ as it stands, so it has no input that could start a simulation. Beside other
-# targets it comes last, since it has the lowest priority and waits for every core.
-rule site:
-    localrule: True
-    priority: -(10**9)
-    threads: workflow.resource_settings.cores or 1
-    resources: mem_mb=1000, runtime=10
-    shell: "{step} site results/site"
+# targets it comes last, since it has the lowest priority and waits for every core. A reader's paper
+# of this name keeps its own rule.
+if "site" not in plan.papers:
+
+    rule site:
+        localrule: True
+        priority: -(10**9)
+        threads: workflow.resource_settings.cores or 1
+        resources: mem_mb=1000, runtime=10
+        shell: "{step} site results/site"

@@ -226,12 +226,21 @@ def test_dead_links_fail_the_build_and_leave_the_last_site(tmp_path, monkeypatch
     assert sorted(path.name for path in top.iterdir()) == ["notebooks", "site"]
 
 
-@pytest.mark.parametrize("name", ["site", "all"])
+@pytest.mark.parametrize("name", ["summary", "all"])
 def test_a_paper_cannot_have_the_name_of_a_target(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     write_notebook(Path(f"notebooks/{name}/fig01_a.ipynb"), [LECTURE[3], ("item.figure(1)",)])
     with pytest.raises(ValueError, match=f"cannot be named {name}.*Rename notebooks/{name}"):
         Plan({})
+
+
+def test_a_readers_paper_named_site_keeps_its_target(root, tmp_path):
+    shutil.copy(root / "Snakefile", tmp_path)
+    write_notebook(tmp_path / "notebooks/site/fig01_a.ipynb", [LECTURE[3], ("item.figure(1)",)])
+    command = sys.executable, "-m", "snakemake", "site", "--dry-run", "--cores", "1"
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "render_site_fig01_a" in done.stdout + done.stderr
 
 
 @pytest.fixture(scope="module")

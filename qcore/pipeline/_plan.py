@@ -20,7 +20,7 @@ from qcore.pipeline._notebook import Notebook
 CAPTION = str(Path(__file__).parents[1] / "gallery" / "caption.rst")
 _LONG_KEYS = "afresh", "max_jobs", "only"
 # Each paper gets a rule of its name, beside these.
-_RULES = {"all", "simulate", "simulate_and_keep", "site", "summary"}
+_RULES = {"all", "simulate", "simulate_and_keep", "summary"}
 
 
 class Plan:

@@ -65,7 +65,8 @@ def test_the_data_is_every_event_that_training_simulates(recipe, monkeypatch):
     assert sum(simulated) == run.training_events[4] + run.validation_events[4]
 
 
-def test_an_interrupted_job_goes_on_from_its_checkpoint(monkeypatch):
+def test_an_interrupted_job_goes_on_from_its_checkpoint(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)  # where no earlier run of the tests has stored the result
     recipe, step, steps = replace(RECIPES["ppo"], clip=0.3), ppo.Learner.step, []
     whole = efficiency.learning_curve(SIX, recipe, seed=1, **FRESH)
 

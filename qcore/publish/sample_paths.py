@@ -98,6 +98,5 @@ def step_label(step_size: float) -> str:
 
 
 def step_name(step_size: float) -> str:
-    """A step size as a legend shows it, where a raised exponent would be too small to print."""
-    mantissa, exponent = f"{step_size:.2e}".split("e")
-    return f"Step {float(mantissa):g}e{int(exponent)}".replace("-", "−")
+    """A step size as a legend shows it."""
+    return f"Step {style._scientific(step_size)}"

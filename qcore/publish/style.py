@@ -1,6 +1,5 @@
 """One look for every figure."""
 
-import re
 import string
 from collections.abc import Sequence
 from typing import Any
@@ -14,6 +13,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator, FixedLocator, LogFormatterSciNotation, NullFormatter
 from numpy.typing import ArrayLike
 
+from qcore._base.text import has_scripts
 from qcore.publish._claims import Numbers, split
 
 # The palette of Okabe and Ito, which colour-blind readers can tell apart.
@@ -140,15 +140,20 @@ def _tidy(figure: Figure) -> None:
             axis.set_minor_formatter(NullFormatter())
     figure.draw_without_rendering()  # which writes the labels of the ticks
     for text in figure.findobj(Text):
-        mathematics = "".join(re.findall(r"(?<!\\)\$(.+?)\$", text.get_text()))
-        least = SMALLEST / _SCRIPT if re.search(r"[_^']|\\frac", mathematics) else SMALLEST
+        least = SMALLEST / _SCRIPT if has_scripts(text.get_text()) else SMALLEST
         text.set_fontsize(max(float(text.get_fontsize()), least))
 
 
 def _without_exponent(tick: float, _: float) -> str:
-    """A power of ten as 0.001 or 1e−6, since a raised exponent would be too small to print."""
-    text = f"{tick:g}" if 1e-3 <= abs(tick) <= 1e3 or not tick else f"{tick:.0e}"
-    return re.sub(r"e\+?(-?)0?", r"e\1", text).replace("-", "−")
+    """A power of ten as 0.001 or 1e−6."""
+    is_plain = 1e-3 <= abs(tick) <= 1e3 or not tick
+    return f"{tick:g}".replace("-", "−") if is_plain else _scientific(tick)
+
+
+def _scientific(number: float) -> str:
+    """As 2.5e−6, since a raised exponent would be too small to print."""
+    mantissa, exponent = f"{number:.2e}".split("e")
+    return f"{float(mantissa):g}e{int(exponent)}".replace("-", "−")
 
 
 def _plain_ticks(axis: Axis, linear_below: float = 0) -> None:

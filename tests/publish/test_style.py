@@ -32,7 +32,9 @@ def test_a_method_has_one_colour_in_every_paper():
         ("$r_s$", 8, 10),
         ("$10^{-4}$", 9, 10),
         (r"$\frac{1}{2}$", 8, 10),
+        (r"$\binom{n}{2}$", 8, 10),
         ("$r'$", 8, 10),
+        ("jobs²", 8, 10),
     ],
 )
 def test_text_is_enlarged_until_its_smallest_part_has_seven_points(axes, words, given, printed):

@@ -6,6 +6,8 @@ from pathlib import Path
 from qcore.gallery._items import FIGURES, LONG
 from qcore.pipeline import _kept, _long, _notebook
 
+_NAMED = 3  # jobs in a line of the report
+
 
 def report() -> str:
     """A line for each item that is out of date, and a summary."""
@@ -39,11 +41,17 @@ def _long_lines(notebooks: list[_notebook.Notebook]) -> list[str]:
             "were run by other code or libraries": [e.label for e in entries if e.is_of_other_code],
         }.items():
             if some:
-                reasons.append(f"{len(some)} of {len(entries)} jobs {what}: {', '.join(some)}")
+                reasons.append(f"{len(some)} of {len(entries)} jobs {what}: {_first_of(some)}")
         lines += [f"{one.name} (long): {reason}" for reason in reasons if reason]
         matching += not any(reasons)
     lines += [f"{path}: no long item uses it" for path in sorted(records | unused)]
     return ["", *lines, f"{matching} of {len(notebooks)} items in {LONG}/ match the code."]
+
+
+def _first_of(labels: list[str]) -> str:
+    """An item can have hundreds of jobs."""
+    rest = len(labels) - _NAMED
+    return ", ".join(labels[:_NAMED]) + (f", and {rest} more" if rest > 0 else "")
 
 
 def _reason(notebook: _notebook.Notebook, folder: Path) -> str:

@@ -13,6 +13,8 @@ import nbformat
 import numpy as np
 import pytest
 
+from qcore.pipeline import _status
+
 LEARNER = """
 import os, pathlib, time
 from dataclasses import dataclass
@@ -218,6 +220,10 @@ def test_a_missing_job_waits_or_fails_and_nothing_kept_is_lost(built, clone):
     assert clone.files() == before
     clone.snakemake("all", "--delete-all-output", *LONG)
     assert clone.files("figures/long/kept").keys() == {n[10:] for n in before if "kept/" in n}
+
+
+def test_status_counts_many_jobs_and_names_only_the_first():
+    assert _status._first_of([*"abcde"]) == "a, b, c, and 2 more"
 
 
 def test_a_terminated_run_finishes_its_job_and_starts_no_other(clone):

@@ -19,7 +19,7 @@ from qcore.publish._item import Item
 TRAINED = "Trained"
 MODEL, REPLAY, LATER = "Model", "Replay", "Replay, later part"
 _COLOURS = {
-    "FCFS": style.WINE,
+    "FCFS": scheduling.look("fcfs")["color"],
     "cμ": scheduling.look("cmu")["color"],
     "MaxWeight": scheduling.look("maxweight")["color"],
     "MaxPressure": scheduling.look("maxpressure")["color"],

@@ -54,7 +54,7 @@ def _first_policy(
         policy,
         events=events,
         replications=largest,
-        discount=0.999,
+        discount=quality._DISCOUNT,
         baseline=baseline,
         seed=own,
     ).samples

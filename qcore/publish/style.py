@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator, FixedLocator, LogFormatterSciNotation, NullFormatter
 from numpy.typing import ArrayLike
@@ -55,6 +56,17 @@ _STYLE = {
 }
 
 
+class _RepeatableLayout(ConstrainedLayoutEngine):
+    """The solver's last digit differs from run to run, and can change a pixel. So round it off."""
+
+    def execute(self, fig: Figure) -> None:
+        super().execute(fig)
+        for panel in filter(Axes.get_in_layout, fig.axes):
+            left, bottom, width, height = np.round(panel.get_position(original=True).bounds, 10)
+            panel.set_position((left, bottom, width, height))
+            panel.set_in_layout(True)  # which `set_position` turns off
+
+
 def panels(
     rows: int = 1,
     columns: int = 1,
@@ -69,6 +81,8 @@ def panels(
     """
     plt.style.use(["default", _STYLE])  # "default" keeps the user's matplotlibrc out
     width = width or (3.5 if columns == 1 else WIDTH)
+    if not options.keys() & {"layout", "constrained_layout", "tight_layout"}:
+        options["layout"] = _RepeatableLayout()
     return plt.subplots(rows, columns, figsize=(width, height * rows), **options)
 
 

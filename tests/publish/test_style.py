@@ -74,3 +74,20 @@ def test_labels_that_a_notebook_chose_are_left_alone(axes):
     axes.set_yticks([1, 100], ["few", "many"])
     style._tidy(axes.figure)
     assert [label.get_text() for label in axes.get_yticklabels()] == ["few", "many"]
+
+
+def test_the_same_figure_is_laid_out_alike_to_the_last_digit():
+    def places():
+        figure, axes = style.panels(3, 3, height=1.55, height_ratios=[3.1, 1, 1])
+        for panel in axes[0]:
+            panel.remove()
+        figure.add_subplot(axes[1, 0].get_gridspec()[0, :])
+        for panel in figure.axes:
+            panel.set_title("title")
+            panel.axis("off")
+        figure.draw_without_rendering()
+        assert all(panel.get_in_layout() for panel in figure.axes)
+        plt.close(figure)
+        return tuple(panel.get_position().bounds for panel in figure.axes)
+
+    assert len({places() for _ in range(10)}) == 1

@@ -143,7 +143,6 @@ def page(root, monkeypatch, tmp_path):
         code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
         code[0] += f"\nscale = 'long'\nclasses = [18]\nout_dir = {str(tmp_path / 'che')!r}"
         code[2] = f"actors = {actors}\n" + code[2].partition("\n")[2]
-        code[2] = re.sub("TOP_RUNG = .*", "TOP_RUNG = [18]", code[2])
         variables = {"In": []}
         for cell in code:
             variables["In"].append(cell)

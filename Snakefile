@@ -3,12 +3,16 @@
 import shlex
 
 from qcore.gallery._items import report_caption
-from qcore.pipeline import _workers
+from qcore.pipeline import _workers, _written
 from qcore.pipeline._plan import CAPTION, Plan, job_file
 from qcore.pipeline._progress import Progress
 
 plan = Plan(config, exclusive=workflow.is_main_process)
 step = shlex.join(_workers.step())
+
+
+def alarm(outputs):
+    return _written.alarm(outputs, refresh=workflow.is_main_process) if outputs else []
 
 
 onstart:
@@ -70,7 +74,7 @@ for name in plan.notebooks:
 
     rule:
         name: f"publish_{name.replace('/', '_')}"
-        input: plan.outputs(name, plan.work)
+        input: files=plan.outputs(name, plan.work), alarm=alarm([shown, *others])
         # `update` keeps Snakemake from deleting the committed files before their successors exist.
         output:
             report(update(shown), caption=CAPTION, **plan.report_place(name)),
@@ -82,7 +86,7 @@ for name in plan.notebooks:
         localrule: True
         threads: 1
         resources: mem_mb=200, runtime=5
-        shell: "{step} publish {params.folder:q} {input:q}"
+        shell: "{step} publish {params.folder:q} {input.files:q}"
 
 
 for paper in plan.papers:
@@ -93,7 +97,7 @@ for paper in plan.papers:
 
     rule:
         name: f"page_{paper}"
-        input: records=plan.records(paper), words=plan.words(paper)
+        input: records=plan.records(paper), words=plan.words(paper), alarm=alarm(plan.pages(paper))
         output: [update(path) for path in plan.pages(paper)]
         localrule: True
         threads: 1
@@ -102,7 +106,10 @@ for paper in plan.papers:
 
 
 rule summary:
-    input: records=plan.records(*plan.papers), words=plan.words(*plan.papers)
+    input:
+        records=plan.records(*plan.papers),
+        words=plan.words(*plan.papers),
+        alarm=alarm(plan.summaries),
     output: [update(path) for path in plan.summaries]
     localrule: True
     threads: 1

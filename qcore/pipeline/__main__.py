@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from qcore._base import disk
+from qcore.pipeline import _written
 
 
 def _simulate(job: str) -> None:
@@ -49,6 +50,7 @@ def _publish(folder: str, *files: str) -> None:
     """Copy an item's files, each of them whole or not at all."""
     for file in map(Path, files):
         disk.write(Path(folder, file.name), file.read_bytes())
+        _written.note(Path(folder, file.name))
 
 
 def _page(page: str, snippets: str, *records: str) -> None:
@@ -61,6 +63,7 @@ def _page(page: str, snippets: str, *records: str) -> None:
             print(f"Warning: {fault}", file=sys.stderr)
     disk.write(Path(page), _pages.paper_page(items, Path(page)))
     disk.write(Path(snippets), _pages.snippets(items))
+    _written.note(page, snippets)
 
 
 def _summary(claims: str, headlines: str, overview: str, tour: str, *records: str) -> None:
@@ -71,6 +74,7 @@ def _summary(claims: str, headlines: str, overview: str, tour: str, *records: st
         _summary.write(*map(Path, (claims, headlines, overview, tour, *records)))
     except ValueError as error:
         sys.exit(f"\n{error}\n")
+    _written.note(claims, headlines, overview, tour)
 
 
 def _long_summary(claims: str, overview: str, *records: str) -> None:
@@ -81,6 +85,7 @@ def _long_summary(claims: str, overview: str, *records: str) -> None:
         _summary.write_long(*map(Path, (claims, overview, *records)))
     except ValueError as error:
         sys.exit(f"\n{error}\n")
+    _written.note(claims, overview)
 
 
 def _site(folder: str) -> None:

@@ -50,6 +50,14 @@ def test_a_second_run_does_nothing(built):
     assert "Nothing to be done" in built.snakemake("all")
 
 
+@pytest.mark.parametrize("names", [["toy/fig01_mean.csv"], ["toy/snippets.tex", "claims.csv"]])
+def test_files_that_git_replaced_are_published_again(built, collection, names):
+    for name in names:
+        (collection / "figures" / name).write_text("Another version, with the present time")
+    assert "render_toy" not in collection.snakemake("all")
+    assert collection.files() == built.files()
+
+
 def test_a_fresh_clone_simulates_the_same_bytes_on_one_core_whatever_the_user_set_up(
     built, collection, tmp_path
 ):

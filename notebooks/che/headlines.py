@@ -5,11 +5,13 @@ from qcore.gallery.headlines import Headline
 QUALITY, RULES = "fig08_gradient_quality", "extra_work_conserving_gradients"
 SOFTMAX, BARS, LUCK = "fig12_work_conserving_softmax", "fig14_relative_costs", "extra_training_luck"
 PRIORITIES, BUFFERS = "fig09_learning_cmu", "fig11_admission_control"
-EFFICIENCY, SEEDS = "extra_sample_efficiency", "extra_five_seeds"
+EFFICIENCY, SEEDS, FIFTY = "extra_sample_efficiency", "extra_five_seeds", "extra_ppo_fifty_actors"
+OVER_PPO, FROM_18 = "PATHWISE's cost over PPO's", "On average from 18 classes up, *"
 LARGE, BURSTY = "On large networks *", "With hyper-exponential times *"
 PPO, SPSA = "From 18 classes on, *", "On * classes PATHWISE costs less than SPSA *"
 STABLE = "An untrained work-conserving policy is stable *"
 UNSTABLE = "An untrained policy with the plain softmax *"
+REPLAY = {"extra_nonstationary": "A recorded log gives the gradient *"}
 
 
 def claim(item, text, form, reading=None):
@@ -88,16 +90,16 @@ def listed(phrases):
     return " and ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))
 
 
-def their_comparison(results):
-    """PATHWISE against the paper's own PPO, on the networks where that has been run."""
-    ratios = [
-        f"{one:.2f} {one.about['claim'].partition(',')[0].replace('On', 'on')}"
-        for one in results.claims(EFFICIENCY)
-        if "fiftieth" in one.about["claim"]
-    ]
-    if not ratios:
-        return "we have not run the paper's own comparison, with 50 actors"
-    return f"PATHWISE's cost over that of the paper's 50-actor PPO is {listed(ratios)}"
+def of_long_run(item, number):
+    """A number that only an item's long run gives."""
+    return lambda results: number(results) if results.is_long(item) else "(not run)"
+
+
+def smaller_networks(results):
+    """The range of PATHWISE's cost over PPO's, with 50 actors, below 18 classes."""
+    rows = results.rows(FIFTY, quantity=OVER_PPO)
+    ratios = [one.value for one in rows if one.about["table"] == "1" or int(one.about["row"]) < 18]
+    return f"{min(ratios):.2f} to {max(ratios):.2f}"
 
 
 NUMBERS = {
@@ -119,7 +121,9 @@ NUMBERS = {
     "over_ppo": claim(BARS, PPO, ".2f"),
     "equal_data": span(EFFICIENCY, ".2f", policy="ppo_1", quantity="final cost over PATHWISE's"),
     "factors_in_data": factors_in_data,
-    "their_comparison": their_comparison,
+    "fifty_large": of_long_run(FIFTY, claim(FIFTY, FROM_18, ".2f")),
+    "fifty_published": of_long_run(FIFTY, claim(FIFTY, FROM_18, ".2f", reading="*")),
+    "fifty_smaller": of_long_run(FIFTY, smaller_networks),
     "pairs": claim(PRIORITIES, "PATHWISE sorts *", ".0f"),
     "pairs_at_one": claim(PRIORITIES, "With beta = 1, *", ".0f"),
     "priority_lead": claim(PRIORITIES, "PATHWISE costs less than REINFORCE on average *", ".1f"),
@@ -132,6 +136,7 @@ NUMBERS = {
     "seeds_theirs": claim(SEEDS, LARGE, ".1f"),
     "seeds_fresh": claim(SEEDS, LARGE, ".1f", reading="*"),
     "bursty_fresh": claim(LUCK, BURSTY, ".1f", reading="*"),
+    "seeds_bursty": claim(SEEDS, BURSTY, ".1f", reading="*"),
     "surge": row(
         "extra_nonstationary",
         ".0f",
@@ -221,17 +226,24 @@ HEADLINES = [
         needs_paper_size=True,
         long=Headline(
             "PATHWISE is 50 times as sample-efficient as PPO",
-            claims={EFFICIENCY: "On *"},
-            answer="On equal data a tuned PPO costs {equal_data} times as much as the printed "
-            "PATHWISE; {factors_in_data}; {their_comparison}.",
+            claims={EFFICIENCY: "On *", FIFTY: "* with 50 times its data *"},
+            answer="With a fiftieth of PPO's data it costs {fifty_large} times as much from 18 "
+            "classes on, and {fifty_smaller} times on smaller networks; {factors_in_data}.",
             needs_paper_size=True,
         ),
     ),
     Headline(
         "The method copes with times that are not exponential, and with rates that vary",
-        claims={LUCK: BURSTY, "extra_nonstationary": "A recorded log gives the gradient *"},
+        claims={LUCK: BURSTY} | REPLAY,
         answer="With hyper-exponential times it saves {bursty_fresh}% over the best index policy "
         "on fresh runs, and through a surge of our own design our variant of it saves {surge}% "
         "over the cμ rule.",
+        long=Headline(
+            "The method copes with times that are not exponential, and with rates that vary",
+            claims={SEEDS: BURSTY} | REPLAY,
+            answer="With hyper-exponential times, and over five training seeds, it saves "
+            "{seeds_bursty}% over the best index policy on fresh runs, and through a surge of our "
+            "own design our variant of it saves {surge}% over the cμ rule.",
+        ),
     ),
 ]

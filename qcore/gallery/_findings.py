@@ -77,8 +77,9 @@ class Findings:
         return head + "".join(rows) if rows else ""
 
     def _answer(self, headline: Headline) -> Answered:
-        if headline.long and all(map(self._results.is_long, headline.long.claims)):
-            headline = headline.long
+        if long := headline.long:
+            own = [item for item in long.claims if long.claims[item] != headline.claims.get(item)]
+            headline = long if all(map(self._results.is_long, own or long.claims)) else headline
         claims: list[Mapping[str, Any]] = []
         names: dict[str, None] = {}
         is_complete = True

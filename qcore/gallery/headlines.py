@@ -30,7 +30,7 @@ class Headline:
         while any of its claims is `reduced`.
     long : Headline, optional
         Takes this one's place once it can be answered from long results: when each notebook that
-        it names is published at the scale `long`.
+        it names is published at the scale `long`. Claims that both forms name need no long run.
     """
 
     text: str

@@ -200,20 +200,14 @@ def test_a_factor_decides_nothing_where_pathwise_gains_little(page):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        (
-            {"slower": 1},
-            r"needs 1(\.\d)? \(.*\) times its data on 18 classes.*50-actor PPO is 1.00",
-        ),
-        ({"slower": 100, "actors": "[1, 5]"}, r"at least \d.* on 18 classes.*have not run"),
+        ({"slower": 1}, r"needs 1(\.\d)? \(.*\) times its data on 18 classes"),
+        ({"slower": 100, "actors": "[1, 5]"}, r"at least \d.* on 18 classes"),
         ({"slower": 1, "gain": 0.02}, "gains too little"),
     ],
 )
 def test_the_headline_words_what_was_found(page, root, tmp_path, options, words):
     page(**options)
     declared = runpy.run_path(str(root / "notebooks/che/headlines.py"))
-    (headline,) = [one.long for one in declared["HEADLINES"] if "50 times" in one.text]
     results = Results([Finished(tmp_path / "che/extra_sample_efficiency.json")])
-    answer = re.sub(
-        r"\{(\w+)\}", lambda name: declared["NUMBERS"][name[1]](results), headline.answer
-    )
+    answer = declared["NUMBERS"]["factors_in_data"](results)
     assert re.search(words, answer), answer

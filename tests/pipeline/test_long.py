@@ -66,8 +66,10 @@ CELLS = [
 HEADLINES = """
 from qcore.gallery.headlines import Headline
 NUMBERS = {"cost": lambda results: round(results.rows("extra_cost")[0].value)}
-LONG = Headline("Dear", claims={"extra_cost": "At long *"}, answer="It is {cost}.")
-HEADLINES = [Headline("Dear", claims={"extra_cost": "At standard *"}, answer="{cost}?", long=LONG)]
+both = {"fig01_mean": "*"}  # which has no long run
+LONG = Headline("Dear", claims={"extra_cost": "At long *"} | both, answer="It is {cost}.")
+claims = {"extra_cost": "At standard *"} | both
+HEADLINES = [Headline("Dear", claims=claims, answer="{cost}?", long=LONG)]
 """
 LONG = "-c1", "--config", "scale=long"
 
@@ -144,7 +146,7 @@ def test_a_record_says_what_made_the_result_and_not_where(built):
 
 def test_headlines_take_the_largest_scale_and_the_standard_claims_stay(built, collection):
     before, after = built.seen[0][2], built.files()
-    assert b"Dear,3?,not reproduced" in before["headlines.csv"]
+    assert b"Dear,3?,partly" in before["headlines.csv"]
     assert b"Dear,It is 12.,reproduced" in after["headlines.csv"]
     assert ">12<" in (built / "README.md").read_text()
     assert after["claims.csv"] == before["claims.csv"]

@@ -83,7 +83,7 @@ class Plan:
         self._held = contextlib.ExitStack()
         if exclusive:
             self._lock()
-            _bring_back_from_the_future("results/raw", self.work, self.out)
+            _bring_back_from_the_future("results/raw", "results/work", self.out)
             for path in strays:
                 print(f"Skipping {path}, which makes no item of its own name.", file=sys.stderr)
         self._shown = list(self.notebooks)

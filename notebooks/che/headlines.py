@@ -1,5 +1,7 @@
 """What Che, Dong and Namkoong's abstract and conclusion promise, and the numbers that we quote."""
 
+from statistics import mean, variance
+
 from qcore.gallery.headlines import Headline
 
 QUALITY, RULES = "fig08_gradient_quality", "extra_work_conserving_gradients"
@@ -102,6 +104,18 @@ def smaller_networks(results):
     return f"{min(ratios):.2f} to {max(ratios):.2f}"
 
 
+def between_seeds(policy):
+    """The relative standard deviation of a fresh cost between seeds, pooled over the rows."""
+
+    def text(results):
+        costs, quantity = {}, "one run's cost over the published one"
+        for one in results.rows(SEEDS, policy=policy, protocol="fresh", quantity=quantity):
+            costs.setdefault((one.about["table"], one.about["row"]), []).append(one.value)
+        return f"{100 * mean(variance(one) / mean(one) ** 2 for one in costs.values()) ** 0.5:.1f}"
+
+    return text
+
+
 NUMBERS = {
     "pathwise_cosine": value(QUALITY, ".2f", quantity="mean PATHWISE cosine"),
     "reinforce_cosine": value(QUALITY, ".2f", quantity="mean REINFORCE cosine"),
@@ -171,14 +185,13 @@ NUMBERS = {
 for recipe, policy in ("printed", "pathwise"), ("our", "pathwise_ours"):
     spread = "percent standard deviation of training"
     NUMBERS[f"{recipe}_luck"] = value(LUCK, ".1f", policy=policy, quantity=spread)
+    NUMBERS[f"{recipe}_spread"] = of_long_run(SEEDS, between_seeds(policy))
     for protocol in "theirs", "fresh":
         keys = {"policy": policy, "protocol": protocol}
-        NUMBERS[f"{recipe}_ratio_{protocol}"] = row(
-            LUCK, ".3f", **keys, quantity="mean cost over the published PATHWISE"
-        )
-        NUMBERS[f"{recipe}_saving_{protocol}"] = row(
-            LUCK, ".1f", **keys, quantity="mean percent saved over the best index policy"
-        )
+        ratio = row(SEEDS, ".3f", **keys, quantity="mean cost over the published PATHWISE")
+        saved = row(SEEDS, ".1f", **keys, quantity="mean percent saved over the best index policy")
+        NUMBERS[f"{recipe}_ratio_{protocol}"] = of_long_run(SEEDS, ratio)
+        NUMBERS[f"{recipe}_saving_{protocol}"] = of_long_run(SEEDS, saved)
 
 HEADLINES = [
     Headline(
